@@ -1,0 +1,1 @@
+"""Schedules for multi-carrier microgrids that hold in AC."""

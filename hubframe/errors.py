@@ -1,0 +1,35 @@
+"""The errors that users see. Each message names the place and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HubframeError(Exception):
+    """Base of every error that hubframe raises on purpose."""
+
+
+class InputError(HubframeError):
+    """A case, a data file or an argument is wrong, or asks for what cannot be modelled."""
+
+
+class PluginError(InputError):
+    """An asset type cannot be loaded or built."""
+
+
+class NoScheduleError(HubframeError):
+    """The case is infeasible or unbounded, or no schedule was found in time."""
+
+
+def suggest(wrong: object, valid: Iterable[object]) -> str:
+    """A sentence that offers the nearest valid name, or else lists them."""
+    names = {str(name).casefold(): str(name) for name in valid}
+    if nearest := difflib.get_close_matches(str(wrong).casefold(), names, n=1):
+        return f'Did you mean "{names[nearest[0]]}"?'
+    return f"Choose from: {listing(names.values())}." if names else ""
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    """Items joined by commas, cut short where there are too many to read."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
