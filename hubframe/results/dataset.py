@@ -2,7 +2,9 @@
 
 import json
 import warnings
+from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +48,40 @@ def names(dataset: xr.Dataset, variable: str) -> list[str]:
 def local_times(dataset: xr.Dataset) -> pd.DatetimeIndex:
     """The start of each step, in the case's zone."""
     return pd.DatetimeIndex(dataset["time"].values, name="time").tz_localize("UTC").tz_convert(dataset.attrs["zone"])
+
+
+def step_position(dataset: xr.Dataset, step: int | str | datetime) -> int:
+    """A step by its number, from 0 or from the end, or by a time within it."""
+    times = local_times(dataset)
+    if isinstance(step, int | np.integer):
+        if -len(times) <= step < len(times):
+            return int(step) % len(times)
+        raise InputError(f"There is no step {step}. The steps are 0 to {len(times) - 1}.")
+    position = (local_time(dataset, step) - times[0]) // pd.Timedelta(hours=float(dataset.attrs["step_hours"]))
+    if not 0 <= position < len(times):
+        raise InputError(f"No step holds {step}. The first starts at {times[0]} and the last at {times[-1]}.")
+    return int(position)
+
+
+def local_time(dataset: xr.Dataset, time: str | datetime) -> pd.Timestamp:
+    """A time that names no zone is in the case's."""
+    try:
+        stamp = pd.Timestamp(time) if isinstance(time, str | date | np.datetime64) else pd.NaT
+    except ValueError:
+        stamp = pd.NaT
+    if stamp is pd.NaT:
+        raise InputError(f'{time!r} is not a time. Write one as "2026-01-05 17:00".')
+    if stamp.tz is None:
+        stamp = stamp.tz_localize(dataset.attrs["zone"], ambiguous="NaT", nonexistent="NaT")
+    if stamp is pd.NaT:
+        raise InputError(f"A clock change skips or repeats {time} in {dataset.attrs['zone']}. Add its UTC offset.")
+    return stamp
+
+
+def read_summary(dataset: xr.Dataset) -> dict[str, Any]:
+    # JSON has no NaN or infinity, though Python writes them.
+    summary: dict[str, Any] = json.loads(dataset.attrs["summary"], parse_constant=lambda _: None)
+    return summary
 
 
 def check_format(dataset: xr.Dataset, source: str) -> None:

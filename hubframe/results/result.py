@@ -15,6 +15,8 @@ import xarray as xr
 from hubframe.results import dataset as data
 from hubframe.results import wording
 from hubframe.results.folder import RESULT_FILES, write_files
+from hubframe.results.plots import Plots
+from hubframe.results.report import write_report
 from hubframe.results.spreadsheet import write_csv
 
 
@@ -53,9 +55,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        # JSON has no NaN or infinity, though Python writes them.
-        summary: dict[str, Any] = json.loads(self._dataset.attrs["summary"], parse_constant=lambda _: None)
-        return summary
+        return data.read_summary(self._dataset)
 
     @property
     def status(self) -> str:
@@ -85,8 +85,7 @@ class Result:
     @property
     def passed(self) -> bool:
         """The schedule holds in AC and breaks no rule of an asset or a balance."""
-        summary = self.summary
-        return bool(summary["ac"]["passed"]) and not summary.get("broken_rules")
+        return wording.passed(self.summary)
 
     @property
     def schedule(self) -> pd.DataFrame:
@@ -109,6 +108,11 @@ class Result:
         """Marginal prices per MWh of each carrier, and of "power.<bus>". NaN where there is no meaningful one."""
         return data.price_table(self._dataset)
 
+    @property
+    def plot(self) -> Plots:
+        """The report's figures, as plotly figures: `result.plot.dispatch("heat").show()`."""
+        return Plots(self._dataset)
+
     def write(self, folder: str | os.PathLike[str], report: bool = True) -> None:
         """Write the result folder, whole or not at all. It replaces an earlier result, and nothing else."""
         writers: dict[str, Callable[[Path], None]] = {
@@ -119,6 +123,8 @@ class Result:
         if data.has_network(self._dataset):
             writers["buses.csv"] = lambda path: write_csv(self.buses, path)
             writers["lines.csv"] = lambda path: write_csv(self.lines, path)
+        if report:
+            writers["report.html"] = lambda path: write_report(self._dataset, path)
         writers["summary.json"] = self._write_summary
         write_files(folder, writers, drop=RESULT_FILES)
 

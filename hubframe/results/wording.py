@@ -49,12 +49,22 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def passed(summary: Summary) -> bool:
+    return bool(summary["ac"]["passed"]) and not summary.get("broken_rules")
+
+
 def verdict(summary: Summary) -> str:
     ac, broken = summary["ac"], summary.get("broken_rules") or []
     if ac["passed"]:
         return f"Holds in AC, but breaks {count(len(broken), 'rule')}" if broken else "Holds in AC"
     found = f": {count(len(ac['violations']), 'violation')}" if ac.get("violations") else ""
     return f"Fails in AC{found}" + (f", and breaks {count(len(broken), 'rule')}" if broken else "")
+
+
+def broken_rules(summary: Summary) -> list[dict[str, Any]]:
+    """Worst first."""
+    rules = summary.get("broken_rules") or []
+    return sorted(rules, key=lambda rule: -math.inf if rule["excess"] is None else -abs(rule["excess"]))
 
 
 def islands(summary: Summary, times: pd.DatetimeIndex, step_hours: float) -> list[tuple[int, int, str | None]]:
@@ -89,7 +99,7 @@ def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: floa
         (f"{at(v)}{v['element']}: {v['quantity']}{_against(v)}" for v in ac.get("violations", [])[:WORST_FEW]),
         len(ac.get("violations", [])),
     )
-    broken = summary.get("broken_rules") or []
+    broken = broken_rules(summary)
     lines += _block(
         "Broken rules",
         (f"{at(r)}{r['element']}: {r['rule']} is off by {number(r['excess'], '.4g')}" for r in broken[:WORST_FEW]),
@@ -116,7 +126,7 @@ def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: floa
             len(moves),
         )
     lines += _block("Notes", summary.get("notes") or [])
-    return "\n".join(_printable(line) for line in lines)
+    return "\n".join(printable(line) for line in lines)
 
 
 def repair_line(summary: Summary) -> str:
@@ -164,6 +174,6 @@ def _block(title: str, lines: Iterable[str], total: int = 0) -> list[str]:
     return [f"  {'' if row else title:<14}{line}" for row, line in enumerate(shown)]
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Control characters in a name must not drive the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
