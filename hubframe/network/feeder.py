@@ -58,3 +58,5 @@ class Feeder:
 
     The keys are "shunt", "line charging", "magnetising branch" and "off-nominal ratio".
     """
+    notes: tuple[str, ...] = ()
+    """What the topology check left out."""

@@ -1,0 +1,121 @@
+"""A network as read: its passive elements, and its own loads and injections."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from hubframe.errors import InputError
+from hubframe.network.branches import Branch, list_branches
+from hubframe.network.elements import PASSIVE, Tables, find_bus, tidy
+from hubframe.network.feeder import Feeder
+from hubframe.network.nets import to_net
+from hubframe.network.per_unit import PerUnit, build_feeder, convert
+from hubframe.network.powers import FixedPower
+from hubframe.network.topology import grow_forest
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A checked network. Buses go by their index in a pandapower source, and by their number or name in any other."""
+
+    origin: str
+    """How messages name its source."""
+    tables: Tables = field(repr=False)
+    """The passive network and its external grids; see `elements.COLUMNS`."""
+    f_hz: float
+    loads: tuple[FixedPower, ...] = field(repr=False)
+    injections: tuple[FixedPower, ...] = field(repr=False)
+    notes: tuple[str, ...]
+    """What was assumed or ignored."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached net, so that unpickling needs no pandapower."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def net(self) -> Any:
+        """The passive network and its external grids in pandapower. The bus table's `id` holds our bus names."""
+        return to_net(self.tables, self.f_hz)
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        return list_branches(self.tables)
+
+    @cached_property
+    def per_unit(self) -> PerUnit:
+        return convert(self.tables, self.f_hz, self.branches, self.origin)
+
+    @cached_property
+    def buses(self) -> tuple[str, ...]:
+        """The buses in service."""
+        bus = self.tables["bus"]
+        return tuple(bus["id"][bus.in_service])
+
+    @property
+    def supply_buses(self) -> tuple[str, ...]:
+        """The buses of the source's external grids."""
+        bus, ext_grid = self.tables["bus"], self.tables["ext_grid"]
+        supplied = bus.loc[ext_grid.bus[ext_grid.in_service]]
+        return tuple(dict.fromkeys(supplied["id"][supplied.in_service]))
+
+    def bus_name(self, user_value: object) -> str:
+        """Our name for a bus that is given by its number, or by a name that no other bus has."""
+        bus = self.tables["bus"]
+        index = find_bus(bus, user_value)
+        if not bus.at[index, "in_service"]:
+            raise InputError(f"Bus {bus.at[index, 'id']} is out of service in {self.origin}. Choose another.")
+        return str(bus.at[index, "id"])
+
+    def feeder(self, supply_buses: Sequence[str], used_buses: Collection[str] = ()) -> Feeder:
+        """Check the topology and return it in per unit, with a tree for each supply bus in the order given.
+
+        With no supply bus the trees are rooted at the source's external grids, or else at its first bus.
+        """
+        if not self.buses:
+            raise InputError(f"{self.origin}: every bus is out of service.")
+        supplies = [self.bus_name(bus) for bus in supply_buses]
+        needed = {*used_buses, *(unit.bus for unit in self.loads + self.injections)}
+        forest = grow_forest(self.buses, self.branches, supplies, self.supply_buses, needed)
+        return build_feeder(self.tables, forest, self.per_unit)
+
+    def to_json(self) -> str:
+        """Plain JSON. Profiles belong to the case and are left out: each reopens as None beside its key."""
+        tables = {
+            name: table.astype(object).where(table.notna(), None).to_dict("split")
+            for name, table in self.tables.items()
+        }
+        powers = {
+            kind: [[unit.name, unit.bus, unit.p_mw, unit.q_mvar, unit.profile_key] for unit in getattr(self, kind)]
+            for kind in ("loads", "injections")
+        }
+        head = {"format": _FORMAT, "origin": self.origin, "f_hz": self.f_hz, "notes": self.notes}
+        return json.dumps(head | powers | {"tables": tables}, allow_nan=False, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Grid":
+        """Reopen what `to_json` wrote, in this release or an earlier one."""
+        try:
+            saved = json.loads(text)
+            if saved["format"] > _FORMAT:
+                raise InputError("This network was saved by a later release of hubframe. Upgrade to open it.")
+            origin = str(saved["origin"])
+            tables = {
+                name: tidy(origin, name, pd.DataFrame(**saved["tables"].get(name, {}), dtype=object))
+                for name in PASSIVE
+            }
+            loads, injections = (
+                tuple(
+                    FixedPower(str(name), str(bus), float(p), float(q), None if key else 1.0, tuple(key))
+                    for name, bus, p, q, key in saved[kind]
+                )
+                for kind in ("loads", "injections")
+            )
+            return cls(origin, tables, float(saved["f_hz"]), loads, injections, tuple(map(str, saved["notes"])))
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            raise InputError(f"The saved network is damaged ({error!r}). Run the case again.") from error

@@ -1,0 +1,57 @@
+"""Builds pandapower nets from our tables."""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_UNUSED_COLUMNS: dict[str, dict[str, Any]] = {
+    "line": {"std_type": None, "type": None, "geo": None},
+    "trafo": {"std_type": None, "tap_dependency_table": False, "id_characteristic_table": pd.NA},
+    "switch": {"type": None, "in_ka": np.nan},
+    "shunt": {"max_step": 1, "step_dependency_table": False, "id_characteristic_table": pd.NA},
+    "ext_grid": {"slack_weight": 1.0, "controllable": False},
+}
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Keeps pandapower's warnings and log lines from the user; what matters in them is reported as notes."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+@cache
+def empty_net() -> Any:
+    """One shared empty net, since pandapower takes ten times longer to create one than to copy it."""
+    with quiet():
+        import pandapower
+
+        return pandapower.create_empty_network(sn_mva=1.0)
+
+
+def to_net(tables: Mapping[str, pd.DataFrame], f_hz: float) -> Any:
+    """A new pandapower net on a base of 1 MVA."""
+    net = copy.deepcopy(empty_net())
+    net.f_hz = f_hz
+    for name, table in tables.items():
+        if len(table):
+            net[name] = table.assign(**_UNUSED_COLUMNS.get(name, {}))
+    if len(trafo := net.trafo):
+        trafo["df"] = trafo.df.where(trafo.pop("rated"))
+        if trafo.tap2_pos.isna().all():
+            net.trafo = trafo.drop(columns=trafo.filter(like="tap2_").columns)
+    return net

@@ -1,0 +1,122 @@
+"""The network's own loads, generators and storage, as fixed powers that follow profiles."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hubframe.errors import InputError, listing, suggest
+from hubframe.network.elements import Elements, find_bus, spans
+from hubframe.network.spec import InjectionRule, Network, Selection
+
+_NO_RULE = -1
+
+
+@dataclass(frozen=True)
+class FixedPower:
+    """A load, with consumption positive, or an injection, with supply positive."""
+
+    name: str
+    bus: str
+    p_mw: float
+    q_mvar: float
+    profile: Any = 1.0
+    """Scales both powers; as the case gave it."""
+    profile_key: tuple[str | int, ...] = ()
+    """Where in the network section the profile stands; empty where it has none."""
+
+
+def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
+    """One load for each bus and profile."""
+    rows = _apply(elements, elements.tables["load"], network.load_profiles, "load_profiles", "load")
+    totals = rows.groupby(["bus", "rule"])[["p_mw", "q_mvar"]].sum()
+    totals = totals[(totals != 0).any(axis=1)]
+    ids, at_bus = elements.tables["bus"]["id"].to_dict(), Counter(bus for bus, _ in totals.index)
+    plain = {f"load_{ids[bus]}" for bus in at_bus}
+    loads = []
+    for (bus, rule), p_mw, q_mvar in totals.itertuples(name=None):
+        load = FixedPower(f"load_{ids[bus]}", ids[bus], p_mw, q_mvar, network.load_profile, ("load_profile",))
+        if rule != _NO_RULE:
+            name = load.name if at_bus[bus] == 1 else f"{load.name}_{rule + 1}"
+            while name != load.name and name in plain:
+                name += "_"
+            key = ("load_profiles", int(rule), "profile")
+            load = replace(load, name=name, profile=network.load_profiles[rule].profile, profile_key=key)
+        loads.append(load)
+    return tuple(loads)
+
+
+def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
+    """One injection for each generator and storage unit that gives or takes power."""
+    ids, injections = elements.tables["bus"]["id"].to_dict(), []
+    for key, noun, tables in (("generators", "generator", ("sgen", "gen")), ("storage", "storage unit", ("storage",))):
+        rules: Sequence[InjectionRule] = getattr(network, key)
+        rows = pd.concat([elements.tables[table].assign(table=table) for table in tables])
+        rows = _apply(elements, rows, rules, key, noun)
+        rows = rows[~rows.rule.isin([at for at, rule in enumerate(rules) if rule.drop])]
+        if len(controlled := rows[rows.table == "gen"]):
+            buses = list(dict.fromkeys(ids[bus] for bus in controlled.bus))
+            names = listing((f"gen {index} at bus {ids[bus]}" for index, bus in controlled.bus.items()), 8)
+            raise InputError(
+                f"{elements.origin}: voltage-controlled generators cannot be modelled: {names}. Leave them out with "
+                f"generators: [{{buses: [{listing(buses)}], drop: true}}], and add assets in their place."
+            )
+        if idle := int((rows.scaling == 0).sum()):
+            elements.notes.append(f"{idle} {noun}s have a scaling of 0 and are left out; `{key}` can set another.")
+        sign = -1 if key == "storage" else 1
+        for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0)].itertuples():
+            unit = FixedPower(f"{row.table}_{row.Index}", ids[row.bus], sign * row.p_mw, sign * row.q_mvar)
+            if row.rule != _NO_RULE and (profile := rules[row.rule].profile) is not None:
+                unit = replace(unit, profile=profile, profile_key=(key, int(row.rule), "profile"))
+            injections.append(unit)
+    return tuple(injections)
+
+
+def _apply(elements: Elements, rows: pd.DataFrame, rules: Sequence[Selection], key: str, noun: str) -> pd.DataFrame:
+    """The rows in service with their scaling applied, each with the number of the first rule that picks it."""
+    buses = elements.tables["bus"]
+    rows = rows[rows.in_service]
+    live = rows.bus.isin(buses.index[buses.in_service]).to_numpy()
+    if not live.all():
+        where = spans(buses["id"][sorted(set(rows.bus[~live]))])
+        elements.notes.append(f"Each {noun} at a bus that is out of service is left out: {where}.")
+    rows = rows[live]
+    chosen, scaling = np.full(len(rows), _NO_RULE), rows.scaling.to_numpy(copy=True)
+    for at, rule in enumerate(rules):
+        try:
+            picked = _pick(rows, buses, rule, noun) & (chosen == _NO_RULE)
+        except InputError as error:
+            raise InputError(f"{key}, entry {at + 1}: {error}") from None
+        if not picked.any():
+            raise InputError(f"{key}, entry {at + 1}: it picks no {noun}, or only those of earlier entries. Remove it.")
+        chosen[picked] = at
+        if rule.scaling is not None:
+            scaling[picked] = rule.scaling
+    return rows.assign(rule=chosen, scaling=scaling, p_mw=rows.p_mw * scaling, q_mvar=rows.q_mvar * scaling)
+
+
+def _pick(rows: pd.DataFrame, buses: pd.DataFrame, rule: Selection, noun: str) -> Any:
+    picked = np.ones(len(rows), bool)
+    if rule.buses is not None:
+        picked &= rows.bus.isin([find_bus(buses, bus) for bus in rule.buses]).to_numpy()
+    if rule.group is not None:
+        labels = np.column_stack([rows.group, rows.type, rows.profile, buses.zone[rows.bus]])
+        member = np.array(
+            [rule.group.casefold() in {label.casefold() for label in row if label} for row in labels], bool
+        )
+        if not member.any():
+            known = sorted({label for label in labels.flat if label})
+            raise InputError(f'No {noun} is in a group "{rule.group}". {suggest(rule.group, known) or "Use buses."}')
+        picked &= member
+    if rule.name is not None:
+        pattern = rule.name.casefold().replace("[", "[[]")
+        named = np.array([bool(name) and fnmatchcase(name.casefold(), pattern) for name in rows["name"]], bool)
+        if not named.any():
+            hint = suggest(rule.name, rows["name"].dropna()) or "Use buses."
+            raise InputError(f'No {noun} is named "{rule.name}". {hint}')
+        picked &= named
+    return picked

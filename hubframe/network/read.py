@@ -1,0 +1,32 @@
+"""From the case's network section to a checked Grid."""
+
+from pathlib import Path
+
+from hubframe.errors import InputError
+from hubframe.network import checks, edits
+from hubframe.network.elements import NOMINAL_HZ, PASSIVE, Elements
+from hubframe.network.grid import Grid
+from hubframe.network.powers import read_injections, read_loads
+from hubframe.network.readers import read_source
+from hubframe.network.spec import Network
+
+
+def read_grid(network: Network, folder: Path = Path()) -> Grid:
+    """Read and check a network; its paths are relative to `folder`."""
+    elements = read_source(network, Path(folder))
+    _settle_frequency(elements, network)
+    edits.add_written(elements, network)
+    checks.check_references(elements)
+    edits.change_lines(elements, network)
+    checks.check_values(elements)
+    checks.set_voltage_limits(elements, network)
+    checks.note_misleading_names(elements)
+    loads, injections = read_loads(elements, network), read_injections(elements, network)
+    tables = {name: elements.tables[name] for name in PASSIVE}
+    return Grid(elements.origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
+
+
+def _settle_frequency(elements: Elements, network: Network) -> None:
+    if elements.f_hz and network.frequency_hz and elements.f_hz != network.frequency_hz:
+        raise InputError(f"frequency_hz: {elements.origin} is at {elements.f_hz:g} Hz. Leave the field out.")
+    elements.f_hz = elements.f_hz or network.frequency_hz

@@ -1,0 +1,51 @@
+"""A schedule as the AC check sees it: who injects what, and who can hold the voltage."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hubframe.network.feeder import Complexes, Floats
+
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Connection:
+    """A unit that joins its bus to the upstream grid, and is the slack while it is connected."""
+
+    unit: int
+    connected: Bools
+    vm_pu: Floats
+    """By step; NaN stands for the network's set point."""
+    s_max_mva: float
+    export_max_mw: float = inf
+
+
+@dataclass(frozen=True)
+class Former:
+    """A unit that can be the slack of an island while it runs."""
+
+    unit: int
+    running: Bools
+    s_max_mva: float
+    vm_pu: Floats
+    """By step; NaN where the schedule gives none."""
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    times: pd.DatetimeIndex
+    hours: float
+    units: tuple[str, ...]
+    buses: tuple[str | None, ...]
+    power: Complexes
+    """[step, unit] in MW + j Mvar, supply positive, slack units included."""
+    connections: tuple[Connection, ...] = ()
+    formers: tuple[Former, ...] = ()
+    scheduled_vm_pu: Floats | None = None
+    """[step, node of the feeder]; None for a model without voltages."""
+    scheduled_exchange: bool = True
+    """False where the schedule gave no values for the connections, so that they have no error to report."""
