@@ -3,9 +3,11 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,6 +79,10 @@ class Sheet:
                     return other
         return usual
 
+    def holds(self, name: str) -> bool:
+        """Whether the sheet has a table with that column."""
+        return bool(self.cells.size and self.table(name).matches(name))
+
     @cached_property
     def _header(self) -> int | None:
         return _find_header(self.cells[:_SEARCHED_ROWS, :_SEARCHED_COLUMNS])
@@ -108,6 +114,8 @@ class Table:
     titles: tuple[tuple[Cell, ...], ...]
     """The rows above the header."""
     has_header: bool
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    """Where readers keep what they have worked out about the table, for as long as it is cached."""
 
     def place(self, row: int) -> str:
         """The file, sheet and row number of a row, for messages."""

@@ -1,0 +1,66 @@
+"""How a case names a column of a file."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+
+from hubframe.case.time_axis import parse_zone
+from hubframe.errors import InputError, suggest
+from hubframe.tables import DecimalMark
+
+
+class Column(BaseModel):
+    """A profile in a column of a CSV, TSV, Excel or Parquet file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    file: Path
+    """Relative to the case file."""
+    column: str = Field(min_length=1)
+    """The heading, matched whole, ignoring case and outer spaces."""
+    where: dict[str, str] = {}
+    """Keeps only the rows with these values in these columns."""
+    time: str | tuple[str, ...] | None = None
+    """The stamp column, or the columns that make a stamp together. Found from the file if left out."""
+    zone: str | None = None
+    """The zone of stamps that carry none. Left out, it is what the file says, or else the case's zone."""
+    stamp: Literal["start", "end", "within"] | None = None
+    """Where in its interval a stamp lies. Left out, it is what the file says, or else the start."""
+    scale: FiniteFloat = 1.0
+    """Multiplies every value."""
+    sheet: str | None = None
+    """The sheet, in a workbook that has several."""
+    dayfirst: bool | None = None
+    """Whether 01/02/2026 is in February, where the file leaves that open."""
+    decimal: DecimalMark | None = None
+    """The decimal mark, where the file leaves that open."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f'A file column has no key "{key}". {suggest(key, cls.model_fields)}')
+        return given
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: "" if value is None else str(value) if isinstance(value, bool) else value
+            for name, value in given.items()
+        }
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return None if name is None else str(parse_zone(name))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    def __hash__(self) -> int:
+        return hash((self.file, self.column, frozenset(self.where.items())))

@@ -1,0 +1,205 @@
+"""Reads a profile from a column of a file."""
+
+import re
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hubframe.case.series.column import Column
+from hubframe.case.series.headings import is_row_index, side_of
+from hubframe.case.series.layout import Layout
+from hubframe.case.series.resample import Resampler
+from hubframe.case.series.spelling import DAY, HOUR, Floats, Rows
+from hubframe.case.series.stamps import Advice, Stamps
+from hubframe.case.time_axis import Time
+from hubframe.errors import InputError, listing, suggest
+from hubframe.tables import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
+
+_Kept = TypeVar("_Kept")
+_KEPT_PER_TABLE = 16
+_NO_DATA_CODES = [-99.0, -999.0, -999.9, -9999.0, -99999.0]
+
+
+def list_columns(path: Path | str, sheet: str | None = None) -> list[str]:
+    """The names of a file's value columns: all but those of stamps, zones and a bare row index."""
+    table = read_sheet(path, sheet).table()
+    layout = _layout(table, ())
+
+    def is_index(column: int) -> bool:
+        return is_row_index(table.names[column]) and bool((np.diff(layout.whole_numbers(column)) == 1).all())
+
+    of_time = layout.time_columns
+    return [name for at, name in enumerate(table.names) if name and at not in of_time and not is_index(at)]
+
+
+def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool) -> tuple[Floats, str]:
+    """One value per step, and a line on what was assumed."""
+    table = _table(spec, folder)
+    column = table.find(spec.column)
+    if not len(table.cells):
+        raise InputError(f"{table.sheet.place} has a header but no rows.")
+    assumed = table.sheet.assumed
+    layout = _layout(table, (spec.time,) if isinstance(spec.time, str) else spec.time or ())
+    year = time.start.year if layout.needs_year else 0
+    stamps = _kept(table, ("stamps", spec.time, year), lambda: layout.stamps(year))
+    where = tuple(spec.where.items())
+
+    def read(rows: Rows, place: Callable[[int], str], assumed: list[str] | None = None) -> Floats:
+        values = parse_numbers(
+            table, column, rows=rows, decimal=spec.decimal, allow_empty=allow_empty, place=place, assumed=assumed
+        )
+        _check_codes(table, values, lambda at: place(rows[at]), assumed)
+        return values
+
+    if stamps is None:
+        rows = _rows_in_order(layout, _select(table, where), time, spec.column)
+        values = read(rows, lambda row: f"{table.place(row)} ({_step_of(row, rows, time)})", assumed)
+        assumed.append("no dates, so taken in order")
+    else:
+        advice = Advice(spec.zone, spec.stamp, spec.dayfirst)
+        resampler = _kept(
+            table,
+            ("resampler", spec.time, where, advice, time),
+            lambda: Resampler(stamps.take(_select(table, where)), advice, time),
+        )
+        if not allow_empty and (coarser := _sparse_rows(table, column, resampler)) is not None:
+            resampler = Resampler(stamps.take(coarser), advice, time)
+        left_out = resampler.check(
+            read=lambda rows: read(rows, resampler.place),
+            filled=lambda row: not is_missing(table.cells[row, column]),
+            hint=lambda first, second: _clash_hint(layout, stamps, first, second, column),
+        )
+        values = resampler.steps(read(resampler.rows, resampler.place, assumed))
+        assumed.append("time from " + " and ".join(f'"{heading}"' for heading in stamps.headings))
+        assumed += [*([f"year {year}"] if year else []), *resampler.line.assumed, *left_out]
+    if spec.scale != 1:
+        assumed.append(f"scaled by {spec.scale:g}")
+    chosen = "".join(f', {name} = "{value}"' for name, value in where)
+    sheet = f', sheet "{table.sheet.name}"' if table.sheet.name else ""
+    with np.errstate(over="ignore"):
+        return values * spec.scale, f'{spec.file}{sheet}, column "{table.names[column]}"{chosen}: {", ".join(assumed)}'
+
+
+def _table(spec: Column, folder: Path) -> Table:
+    path, sheet = folder / spec.file, spec.sheet
+    if not path.exists() and "\\" in str(spec.file):  # a case written on Windows
+        path = folder / str(spec.file).replace("\\", "/")
+    if sheet is None and len(sheets := read_sheets(path)) > 1:
+        holders = [name for name, page in sheets.items() if page.holds(spec.column)]
+        sheet = holders[0] if len(holders) == 1 else None
+    return read_sheet(path, sheet).table(spec.column)
+
+
+def _kept(table: Table, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+    """Work on a table is kept with it, so it is done once for all columns and goes when the file changes."""
+    memo = table.memo
+    made: _Kept = memo.pop(key) if key in memo else make()
+    memo[key] = made
+    for old in list(memo)[:-_KEPT_PER_TABLE]:
+        memo.pop(old, None)
+    return made
+
+
+def _layout(table: Table, named: tuple[str, ...]) -> Layout:
+    return _kept(table, ("layout", named), lambda: Layout(table, named))
+
+
+def _select(table: Table, where: tuple[tuple[str, str], ...]) -> Rows:
+    rows = np.arange(len(table.cells))
+    for name, wanted in where:
+        column = table.find(name)
+        codes, values = _kept(table, ("values", column), lambda: pd.factorize(table.cells[:, column]))  # noqa: B023
+        same = [at for at, value in enumerate(values) if name_key(value) == name_key(wanted)]
+        # A case file cannot tell 007 from 7.
+        same = same or [at for at, value in enumerate(values) if _as_number(value) == _as_number(wanted)]
+        found = rows[np.isin(codes[rows], same)]
+        if not found.size:
+            present = [value for value in values[np.unique(codes[rows])] if value != ""]
+            others = " among those that the rest of `where` keeps" if len(rows) < len(table.cells) else ""
+            raise InputError(
+                f'{table.sheet.place} has no row with {table.names[column]} = "{wanted}"{others}. '
+                + suggest(wanted, present[:5000])
+            )
+        rows = found
+    return rows
+
+
+def _as_number(value: object) -> float:
+    return float(str(value)) if re.fullmatch(r"-?[0-9]{1,15}(?:\.[0-9]+)?", str(value)) else np.nan
+
+
+def _step_of(row: int, rows: Rows, time: Time) -> str:
+    return str(time.index[(rows == row).argmax()].isoformat(" ", "minutes"))
+
+
+def _rows_in_order(layout: Layout, rows: Rows, time: Time, name: str) -> Rows:
+    """The rows of a table without dates, one per step. Hours or times of day, if it has them, set their order."""
+    table = layout.table
+    if len(rows) != len(time):
+        raise InputError(
+            f'{table.sheet.place}: column "{name}" has {len(rows)} values and no dates, but the case has {len(time)} '
+            "steps. Give one row per step, or a column of stamps such as 2026-01-05 14:00."
+        )
+    if layout.clocks:
+        written = layout.moments(layout.clocks[0])[0].clock[rows]
+        clock = written % DAY
+        starts, ends = (
+            np.asarray(index.hour * HOUR + index.minute * 60 + index.second)
+            for index in (time.index, time.index + time.step)
+        )
+        if np.array_equal(clock, starts) or np.array_equal(clock, ends):
+            return rows
+        wanted = ends if (written == DAY).any() or side_of(table.names[layout.clocks[0]]) == "end" else starts
+        if len(set(clock)) == len(clock) and set(clock) == set(wanted):
+            return rows[np.argsort(clock)[np.searchsorted(np.sort(clock), wanted)]]
+        raise InputError(
+            f'{table.place(rows[0])}: the times in column "{table.names[layout.clocks[0]]}" are not those of the '
+            f"steps, which begin at {time.start:%H:%M}. Add dates, or remove that column to take the rows in order."
+        )
+    for part in {"hour", "period"} & layout.parts.keys():
+        counts = layout.whole_numbers(layout.parts[part])[rows]
+        if (np.diff(np.sort(counts)) == 1).all() and (np.diff(counts) != 1).sum() > 1:
+            return rows[np.argsort(counts)]
+    return rows
+
+
+def _sparse_rows(table: Table, column: int, resampler: Resampler) -> Rows | None:
+    """The filled rows of a column that has a value on exactly every nth row, beside finer columns."""
+    if not any(map(is_missing, table.cells[resampler.rows[:12], column])):
+        return None
+    rows = resampler.line.rows
+    filled = np.flatnonzero([not is_missing(cell) for cell in table.cells[rows, column]])
+    strides = np.unique(np.diff(filled))
+    return rows[filled] if len(filled) >= 24 and len(strides) == 1 and 1 < strides[0] <= 12 else None
+
+
+def _clash_hint(layout: Layout, stamps: Stamps, first: int, second: int, column: int) -> str:
+    table = layout.table
+    differing = [
+        at
+        for at in range(len(table.names))
+        if at != column and table.cells[first, at] != table.cells[second, at] and table.names[at] not in stamps.headings
+    ]
+    if not differing:
+        return f"The other is in row {table.row_numbers[first]}. Remove one, or correct `zone` if the clocks change."
+    key = min(differing, key=lambda at: (_as_number(table.cells[first, at]) > -np.inf, len(set(table.cells[:, at]))))
+    values = listing(dict.fromkeys(table.cells[:, key]), most=20)
+    return (
+        f'Choose rows with `where`, such as `where: {{"{table.names[key]}": "{table.cells[first, key]}"}}`; that '
+        f"column has {values}. If it is part of the stamp, list it in `time`."
+    )
+
+
+def _check_codes(table: Table, values: Floats, place: Callable[[int], str], assumed: list[str] | None) -> None:
+    """Numbers such as -999 stand for no data where the titles say so; elsewhere they may be prices."""
+    for code in np.intersect1d(values[values <= max(_NO_DATA_CODES)], _NO_DATA_CODES):
+        declared = re.compile(rf"(?<![\d.]){code:g}(?:\.0+)?(?![\d]|\.\d)")
+        if any(declared.search(str(cell)) for row in table.titles for cell in row):
+            raise InputError(
+                f"{place(int((values == code).argmax()))}: {code:g} is this file's sign for no value. Fill it in."
+            )
+        if assumed is not None and code < -99:
+            assumed.append(f"{code:g} taken as a value")
