@@ -91,7 +91,7 @@ def dispatch(dataset: xr.Dataset, carrier: str) -> Chart:
     prices, price_note = _price_traces(dataset, carrier, time)
     row = 1 if prices else 0
     traces = []
-    # Steady series go next to the axis, where they do not ride on the others' swings.
+    # Merged groups, mostly loads, go next to the axis, where they do not ride on the others' swings.
     for group, net in sorted(injections(dataset, carrier).items(), key=lambda item: not item[0].bulk):
         net = np.nan_to_num(net)
         sides = {"supply": time.mean(np.maximum(net, 0)), "use": time.mean(np.minimum(net, 0))}
@@ -233,7 +233,7 @@ def commitments(dataset: xr.Dataset) -> Chart | None:
     }
     layout = {
         "height": 100 + 24 * len(shown),
-        "margin": {"r": 190},
+        "margin": {"r": charts.LEGEND_WIDTH},
         "xaxis": time.axis() | {"showgrid": False},
         "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, "dtick": 1},
     }
@@ -285,7 +285,7 @@ def stacked_bars(table: pd.DataFrame, unit: str, caption: str = "") -> Chart:
         "height": 100 + max(30 * len(table), 20 * min(len(table.columns), 12)),
         "barmode": "relative",
         "showlegend": True,
-        "margin": {"r": 190},
+        "margin": {"r": charts.LEGEND_WIDTH},
         "xaxis": {"title": {"text": unit}, "exponentformat": "none", "separatethousands": True},
         "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1, "ticksuffix": " "},
     }

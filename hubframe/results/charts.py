@@ -24,6 +24,7 @@ _PALETTE = (
 )  # fmt: skip
 BULK_COLOUR = "#aab3bd"
 MOST_POINTS = 800
+LEGEND_WIDTH = 215
 
 _AXIS = {"gridcolor": GRID, "zerolinecolor": "#b9c1ca", "automargin": True, "title": {"standoff": 8}}
 _TEMPLATE = {
@@ -91,7 +92,8 @@ def panels(titles: Sequence[str], heights: Sequence[int]) -> Spec:
     """A layout of panels over one x axis, top to bottom, on the axes y, y2, ..."""
     gap = 26
     total = sum(heights) + gap * (len(heights) - 1)
-    layout: Spec = {"height": total + 90, "hovermode": "x unified", "margin": {"r": 190}, "showlegend": True}
+    layout: Spec = {"height": total + 90, "hovermode": "x unified", "margin": {"r": LEGEND_WIDTH}, "showlegend": True}
+    layout["hoversubplots"] = "axis"
     top = total
     for row, (title, height) in enumerate(zip(titles, heights, strict=True)):
         domain = [(top - height) / total, top / total]
@@ -150,7 +152,8 @@ class Timeline:
 
     def stairs(self, name: str, values: Floats, line: Spec, row: int = 0, **more: Any) -> Spec:
         """A line that holds each value to the end of its interval, and breaks where one is missing."""
-        x, y = [], []
+        x: list[str] = []
+        y: list[float | None] = []
         for position, value in enumerate([*numbers(values), None]):
             if value is None and y and y[-1] is not None:
                 x.append(self.edges[position])

@@ -199,7 +199,7 @@ class _Drawing:
                 | {
                     "mode": "markers+text",
                     "text": [figure_label(bus if len(bus) <= 9 else f"{bus[:4]}…{bus[-4:]}") for bus in self.buses],
-                    "textposition": "bottom right",
+                    "textposition": "bottom center",
                     "textfont": {"size": 10, "color": charts.MUTED},
                     "showlegend": False,
                 }
@@ -221,7 +221,7 @@ class _Drawing:
         rows = max(self.y) + 1
         return {
             "height": int(np.clip(80 + rows * (62 if self.small else 13), 340, 1400)),
-            "margin": {"l": 30, "r": 190, "t": 30, "b": 20},
+            "margin": {"l": 30, "r": charts.LEGEND_WIDTH, "t": 30, "b": 20},
             "hovermode": "closest",
             "showlegend": True,
             "legend": {"y": 0, "yanchor": "bottom"},

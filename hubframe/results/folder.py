@@ -150,8 +150,19 @@ def _refuse_foreign(folder: Path, names: Iterable[str], ours: Mapping[str, str |
         elif _checksum(file) != ours[name]:
             why = "has been changed since hubframe wrote it"
         else:
+            _refuse_locked(file)
             continue
         raise InputError(f"{file} {why}, and would be lost. Move or delete it, or choose another output folder.")
+
+
+def _refuse_locked(file: Path) -> None:
+    """On Windows, a file that is open in a spreadsheet would stop the swap halfway."""
+    try:
+        file.open("r+b").close()
+    except PermissionError as error:
+        raise InputError(
+            f"{file} is read-only, or open in another program. Close or unlock it, or choose another output folder."
+        ) from error
 
 
 def _manifest(folder: Path) -> dict[str, str | None]:

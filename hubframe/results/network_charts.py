@@ -49,7 +49,7 @@ def _bus_map(dataset: xr.Dataset, time: Timeline, values: Floats, colours: Spec,
     }
     layout = {
         "height": int(np.clip(100 + 9 * len(buses), 290, 640)),
-        "margin": {"r": 190},
+        "margin": {"r": charts.LEGEND_WIDTH},
         "plot_bgcolor": "#9aa3ad",
         "coloraxis": colours,
         "xaxis": time.axis() | {"showgrid": False},

@@ -132,7 +132,7 @@ def _costs(dataset: xr.Dataset) -> list[Any]:
     table = asset_charts.cost_table(dataset)
     if table.empty:
         return []
-    rows = [[name, *parts, parts.sum()] for name, parts in [*table.iterrows(), ("Total", table.sum())]]
+    rows: list[list[Any]] = [[name, *parts, parts.sum()] for name, parts in [*table.iterrows(), ("Total", table.sum())]]
     cells = [[name, *("" if is_missing(value) else money(value) for value in values)] for name, *values in rows]
     return [asset_charts.costs(dataset), pd.DataFrame(cells, columns=["Asset", *table.columns, "Total"])]
 

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from hubframe.results.folder import RESULT_FILES, write_files
 from hubframe.results.plots import Plots
 from hubframe.results.report import write_report
 from hubframe.results.spreadsheet import write_csv
+from hubframe.results.to_pandapower import net_of_step
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,10 @@ class Result:
     def plot(self) -> Plots:
         """The report's figures, as plotly figures: `result.plot.dispatch("heat").show()`."""
         return Plots(self._dataset)
+
+    def to_pandapower(self, step: int | str | datetime) -> Any:
+        """A step, given by number or time, as a solved pandapower net with an element named after each asset."""
+        return net_of_step(self._dataset, data.step_position(self._dataset, step))
 
     def write(self, folder: str | os.PathLike[str], report: bool = True) -> None:
         """Write the result folder, whole or not at all. It replaces an earlier result, and nothing else."""
