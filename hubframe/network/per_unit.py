@@ -17,7 +17,7 @@ from hubframe.network.topology import Forest, Node
 
 @dataclass(frozen=True)
 class TwoPort:
-    """An ideal transformer at the start, then a series impedance. Shunts and ratings are as each end's bus sees them."""
+    """An ideal transformer at the start, then a series impedance. Shunts and ratings are seen from each end."""
 
     impedance: complex
     ratio: float

@@ -23,7 +23,9 @@ def read_grid(network: Network, folder: Path = Path()) -> Grid:
     checks.note_misleading_names(elements)
     loads, injections = read_loads(elements, network), read_injections(elements, network)
     tables = {name: elements.tables[name] for name in PASSIVE}
-    return Grid(elements.origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
+    # The grid goes into saved results, which should not hold the user's folders.
+    origin = Path(elements.origin).name
+    return Grid(origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
 
 
 def _settle_frequency(elements: Elements, network: Network) -> None:

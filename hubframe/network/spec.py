@@ -205,6 +205,8 @@ class Table(_Section):
     """The sheet, where more than one could be meant."""
     columns: dict[str, Label | None] = Field(default_factory=dict)
     """Headers that are not recognised, by meaning, as in {r: Widerstand}; null ignores a column that is."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -251,7 +253,7 @@ class Network(_Section):
     bus_table: Table | None = None
     """A table of buses and their loads, to go with line_table."""
     line_table: Table | None = None
-    """A table of lines, in place of source."""
+    """A table of lines, in place of source. Without bus_table, the buses are looked for in the same file."""
     units: Units = Units()
     """Units of table columns whose headers give none."""
     vn_kv: PositiveFloat | None = None

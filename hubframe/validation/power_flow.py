@@ -1,6 +1,6 @@
 """pandapower's Newton-Raphson for many steps at once.
 
-A call to pandapower costs far more than a bus does, so the steps are solved as separate copies of the network in one net.
+A call to pandapower costs far more than a bus does, so each step is a separate copy of the network in one net.
 """
 
 from dataclasses import dataclass, fields
@@ -63,7 +63,7 @@ class PowerFlow:
         self._rated = np.array([np.isfinite(port.ratings[0]) for port in ports], bool)
         # Rounding leaves a mismatch in proportion to the largest admittance.
         rounding = 10 * float(np.finfo(float).eps) / min((abs(port.impedance) for port in ports), default=1.0)
-        self.options = {
+        self.options: dict[str, Any] = {
             "algorithm": "nr",
             "numba": False,
             "lightsim2grid": False,
@@ -78,7 +78,7 @@ class PowerFlow:
         return Flows(np.zeros(steps, bool), buses, slacks, *np.full((4, steps, len(self.branches)), np.nan))
 
     def solve(self, injection: Complexes, slack_bus: Ints, slack_vm_pu: Floats) -> Flows:
-        """Solve injections [step, bus] with a slack for each [step, tree]; a negative slack bus leaves its tree dark."""
+        """Solve injections [step, bus] with a slack for each [step, tree]; a negative slack bus makes it dark."""
         flows = self.unsolved(len(injection))
         lit = (slack_bus >= 0).any(axis=1)
         flows.converged[~lit] = True

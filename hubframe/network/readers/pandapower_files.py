@@ -4,10 +4,12 @@ Only the tables are parsed. pandapower's own decoder imports the modules that a 
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hubframe.errors import InputError
 from hubframe.network.elements import Elements
@@ -60,15 +62,15 @@ def _settings(parameters: pd.DataFrame | None) -> dict[str, Any]:
     return dict(parameters.iloc[:, 0] if "parameter" in parameters else parameters.iloc[0])
 
 
-def is_pandapower_workbook(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bool:
-    return bool(sheets.get("bus")) and "vn_kv" in sheets["bus"][0] and bool({"parameters", "dtypes"} & sheets.keys())
+def is_pandapower_workbook(sheets: Mapping[str, NDArray[np.object_]]) -> bool:
+    return "bus" in sheets and bool((sheets["bus"][:1] == "vn_kv").any()) and sheets["bus"][0, 0] == ""
 
 
-def read_workbook(origin: str, sheets: Mapping[str, Sequence[Sequence[Any]]]) -> Elements:
+def read_workbook(origin: str, sheets: Mapping[str, NDArray[np.object_]]) -> Elements:
+    """Each sheet has its columns' names in the first row, and its index in the first column."""
     net = {}
-    for name in (name for name in (*TABLES, "parameters") if sheets.get(name)):
-        header, *rows = ([None if cell == "" else cell for cell in row] for row in sheets[name])
-        rows = [(row + [None] * len(header))[: len(header)] for row in rows if any(cell is not None for cell in row)]
-        frame = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], header[1:], dtype=object)
+    for name in (name for name in (*TABLES, "parameters") if name in sheets and sheets[name].size):
+        cells = np.where(sheets[name] == "", np.array(None), sheets[name])
+        frame = pd.DataFrame(cells[1:, 1:], cells[1:, 0], cells[0, 1:], dtype=object)
         net[name] = frame.loc[:, frame.columns.notna()]
     return from_pandapower(origin, _settings(net.pop("parameters", None)) | net)
