@@ -22,6 +22,7 @@ MAX_DEPTH = 50
 MAX_VALUES = 2_000_000
 """Counted with every alias written out."""
 
+_TOO_DEEP = f"lists and mappings are nested over the limit of {MAX_DEPTH} levels."
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NUMBER = re.compile(r"[-+]?(?:([0-9]{1,100})|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
 _CONSTANTS = {
@@ -123,6 +124,8 @@ class _Builder:
     def syntax_fault(self, error: yaml.MarkedYAMLError) -> _Fault:
         lines = self.text.rstrip("\n").split("\n")
         line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+        if "nesting depth" in str(error.problem):  # libyaml reads ahead, and may have a limit of its own
+            return _Fault(line, _TOO_DEEP)
         problem = f"this is not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             problem += f" ({error.context} from line {min(error.context_mark.line + 1, len(lines))})"
@@ -163,7 +166,7 @@ class _Builder:
     def count(self, values: int, depth: int, line: int) -> None:
         self.values += values
         if depth > MAX_DEPTH:
-            raise _Fault(line, f"lists and mappings are nested over the limit of {MAX_DEPTH} levels.")
+            raise _Fault(line, _TOO_DEEP)
         if self.values > MAX_VALUES:
             raise _Fault(
                 line, f"with aliases written out, this is over the limit of {MAX_VALUES:,} values. Use CSV files."

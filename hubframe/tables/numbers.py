@@ -119,10 +119,10 @@ def _settle_mark(table: Table, column: int) -> str | None:
         return "."
     if table not in _marks_in_table:
         _marks_in_table[table] = sorted({mark for other in table.cells.T for mark in _proven_marks(other.tolist())})
-    if len(marks := _marks_in_table[table]) == 1:
-        return marks[0]
-    plain = table.sheet.encoding is not None and table.sheet.separator in (",", None)
-    return "." if plain and "," not in text else None
+    marks = _marks_in_table[table]
+    if table.sheet.encoding is not None and table.sheet.separator in (",", None) and "," not in text:
+        return None if marks == [","] else "."
+    return marks[0] if len(marks) == 1 else None
 
 
 def _plain_numbers(cells: list[Cell], mark: str | None) -> NDArray[np.float64] | None:

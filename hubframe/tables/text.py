@@ -74,6 +74,8 @@ def find_separator(text: str) -> str | None:
     lines = [line for line in text[: 2**20].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES] if line.strip()]
     lines = [line[:1000] for line in lines if not line.startswith("#")]
     scores = {separator: sum(_clean_share(line, separator) for line in lines) for separator in _SEPARATORS}
+    if max(scores[separator] for separator in "\t;,|") > 0.2 * scores[" "]:
+        scores[" "] = 0  # spaces also set free the digits in names
     if not (best := max(scores.values())):
         return max(",;\t", key=lambda separator: sum(separator in line for line in lines))
     found = next(separator for separator, score in scores.items() if score >= 0.6 * best)

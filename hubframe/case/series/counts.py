@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hubframe.case.series.spelling import DAY, HOUR, Floats
-from hubframe.case.series.stamps import Stamps
+from hubframe.case.series.stamps import Side, Stamps
 from hubframe.case.series.zones import offsets
 from hubframe.case.time_axis import spell_duration
 from hubframe.errors import InputError
@@ -14,15 +14,15 @@ from hubframe.errors import InputError
 _PERIODS = [HOUR, 1800, 900, 600, 300]
 
 
-def with_clock(stamps: Stamps, day: Floats, zone: dt.tzinfo, side: str | None) -> tuple[Stamps, str | None, str]:
+def with_clock(stamps: Stamps, day: Floats, zone: dt.tzinfo, side: Side | None) -> tuple[Stamps, Side | None, str]:
     """Stamps with a clock in place of counts, the side of its interval that the clock marks, and a phrase on it."""
     counts = stamps.counts
     assert counts is not None
     from_zero = counts.min() == 0
     length = stamps.count_seconds or _period_length(stamps, counts + from_zero, day)
     if from_zero or side == "start":
-        clock = replace(stamps.moments, clock=counts * length)
-        return replace(stamps, moments=clock), side, f"periods of {spell_duration(length)} counted from 0"
+        moments = replace(stamps.moments, clock=counts * length)
+        return replace(stamps, moments=moments), side, f"periods of {spell_duration(length)} counted from 0"
     if side is None and counts.max() < (DAY - HOUR) / length:
         raise InputError(
             f'{stamps.source}: column "{stamps.headings[-1]}" does not show whether 1 is the first period of a day or '

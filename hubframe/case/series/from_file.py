@@ -17,6 +17,7 @@ from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, listing, suggest
 from hubframe.tables import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
+from hubframe.tables.cells import kind_of
 
 _Kept = TypeVar("_Kept")
 _KEPT_PER_TABLE = 16
@@ -67,6 +68,7 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool) -> tu
         )
         if not allow_empty and (coarser := _sparse_rows(table, column, resampler)) is not None:
             resampler = Resampler(stamps.take(coarser), advice, time)
+        _check_unstamped(table, column, resampler)
         left_out = resampler.check(
             read=lambda rows: read(rows, resampler.place),
             filled=lambda row: not is_missing(table.cells[row, column]),
@@ -174,6 +176,20 @@ def _sparse_rows(table: Table, column: int, resampler: Resampler) -> Rows | None
     filled = np.flatnonzero([not is_missing(cell) for cell in table.cells[rows, column]])
     strides = np.unique(np.diff(filled))
     return rows[filled] if len(filled) >= 24 and len(strides) == 1 and 1 < strides[0] <= 12 else None
+
+
+def _check_unstamped(table: Table, column: int, resampler: Resampler) -> None:
+    """Values without a stamp among the needed rows may be finer data, so they are not passed over as remarks."""
+    line = resampler.line
+    inner = line.unreadable[(line.unreadable > line.rows.min()) & (line.unreadable < line.rows.max())]
+    for row in inner[np.isin(inner - 1, resampler.rows) | np.isin(inner + 1, resampler.rows)]:
+        stamp = " ".join(str(table.cells[row, table.names.index(name)]) for name in resampler.stamps.headings).strip()
+        is_label = stamp and not re.search(r"\d", stamp)  # such as "Total"
+        if kind_of(table.cells[row, column]) == "number" and not is_label:
+            raise InputError(
+                f'{table.place(row)} has a value, but "{stamp[:60]}" is not a time stamp that can be read. '
+                "Write it like 2026-01-05 14:00, or remove the row."
+            )
 
 
 def _clash_hint(layout: Layout, stamps: Stamps, first: int, second: int, column: int) -> str:

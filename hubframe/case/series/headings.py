@@ -23,7 +23,10 @@ _PARTS = {
         "period": "period[eo]?|interval[lo]?|sp|slot|halfhour|quarter|quarterhour|viertelstunde|mtu|ptu|isp|block",
     }.items()
 }
-_TIME_WORD = re.compile(r"time|date|stamp|datum|zeit|fecha|epoch|unix|snapshot|\b(?:ts|dt|t|day|tag|data|dato|utc)\b")
+_ONLY_TIME = re.compile(
+    f"{_FILLER}{{0,3}}(?:(?:time|date|stamp|datum|zeit|stempel|punkt|fecha|hora|heure|epoch|unix|snapshot|interval"
+    f"|period|hour|ts|dt|t|day|tag|data|dato|utc){_FILLER}{{0,2}}){{1,3}}(?:s|ms|seconds)?"
+)
 _BOOKKEEPING = re.compile(r"publi|creat|updat|modif|chang|issue|revis|retriev|download|export|\brun|\bas of|erstell")
 _REPEAT_FLAG = re.compile(r"\bdst|dst\b|repeat|summer ?time|sommerzeit|daylight")
 _ROW_INDEX = re.compile(r"|unnamed \d+|index|idx|row|no|nr|step|timestep|time step|snapshot|t|level \d")
@@ -33,9 +36,14 @@ def _words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200]))))
 
 
+def _joined(heading: str) -> str:
+    """The letters of a heading, without what follows in brackets."""
+    return _words(re.sub(r"[(\[].*", "", heading[:200])).replace(" ", "")
+
+
 def part_of(heading: str) -> str | None:
     """The part of a stamp that the whole heading names: year, month, day, yearday, hour, minute or period."""
-    joined = _words(re.sub(r"[(\[].*", "", heading[:200])).replace(" ", "")
+    joined = _joined(heading)
     return next((part for part, pattern in _PARTS.items() if pattern.fullmatch(joined)), None)
 
 
@@ -48,8 +56,8 @@ def side_of(heading: str) -> Literal["start", "end"] | None:
 
 
 def names_time(heading: str) -> bool:
-    # A dot marks a quantity, as in the columns of a schedule.
-    return "." not in heading.rstrip(".") and bool(_TIME_WORD.search(_words(heading)) or part_of(heading))
+    """Whether a heading speaks of time and nothing else, unlike "Day-ahead load"."""
+    return bool(_ONLY_TIME.fullmatch(_joined(heading)) or part_of(heading))
 
 
 def is_bookkeeping(heading: str) -> bool:

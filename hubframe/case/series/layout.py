@@ -1,5 +1,6 @@
 """Finds the columns of a table that tell the time, and joins them into stamps."""
 
+import datetime as dt
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -48,7 +49,8 @@ class Layout:
 
     def _sample(self, column: int) -> list[Cell]:
         cells = self.table.cells[:, column]
-        spread = [*cells[: _SAMPLE // 2], *cells[_SAMPLE // 2 :: max(1, len(cells) // _SAMPLE)]]
+        stride = len(cells) // _SAMPLE // 6 * 6 + 1  # out of step with the hours and days in the rows
+        spread = [*cells[: _SAMPLE // 2], *cells[_SAMPLE // 2 :: stride]]
         return [cell for cell in spread if not is_missing(cell)]
 
     def _classify(self, column: int) -> None:
@@ -73,9 +75,9 @@ class Layout:
             self.dates.append(column)
         elif part and sum(bool(_COUNT.fullmatch(str(cell))) for cell in sample) > most:
             self.parts.setdefault(part, column)
-        elif np.isfinite(starts.clock).sum() > most and (about_time or any(kind_of(c) == "stamp" for c in sample)):
-            self.clocks.append(column)
-        elif ends is not None and np.isfinite(ends.clock).sum() > most and column <= 1:
+        elif np.isfinite(read_moments(_as_clocks(sample) if about_time else sample)[0].clock).sum() > most and (
+            about_time or kind_of(sample[0]) == "stamp" or (ends is not None and column <= 1)
+        ):
             self.clocks.append(column)
         elif sum(self._resembles_stamp(cell, about_time) for cell in sample) > most:
             self.unreadable.append(column)
@@ -127,11 +129,21 @@ class Layout:
     def moments(self, column: int) -> tuple[Moments, Moments | None]:
         if column not in self._read:
             cells = self.table.cells[:, column].tolist()
-            if column in self.clocks:
-                # A dotted clock such as 14.30 would pass for a number.
-                cells = [re.sub(r"^(\d\d?)\.(\d\d)$", r"\1:\2", c) if isinstance(c, str) else c for c in cells]
+            self._check_not_swapped(column, cells)
+            cells = _as_clocks(cells) if column in self.clocks else cells
             self._read[column] = read_moments(cells, numbers=column in self.dates)
         return self._read[column]
+
+    def _check_not_swapped(self, column: int, cells: list[Cell]) -> None:
+        """A spreadsheet in the wrong locale swaps day and month up to the 12th, and leaves later days as text."""
+        days = {cell.day for cell in cells if isinstance(cell, dt.date)}
+        if days and max(days) <= 12:
+            for row, cell in enumerate(cells):
+                if isinstance(cell, str) and re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d", cell):
+                    raise InputError(
+                        f'{self.table.place(row)}: "{cell[:60]}" is text among date cells, so the spreadsheet may '
+                        "have swapped their days and months. Use the original file, or import it again as text."
+                    )
 
     def whole_numbers(self, column: int) -> Floats:
         """A column of counts such as 7, "HE07" or "02X"; NaN elsewhere."""
@@ -273,6 +285,15 @@ class Layout:
             if len(seen) >= 23 and seen[0] <= 1 and (np.diff(seen) <= 2).all():
                 return replace(stamps, counts=counts), [column]
         return stamps, []
+
+
+def _as_clocks(cells: list[Cell]) -> list[Cell]:
+    """Times of day that would pass for numbers: 14.30, and a spreadsheet's fractions of a day."""
+    if all(isinstance(cell, int | float) and 0 <= cell <= 1 for cell in cells):
+        return [dt.timedelta(days=cell) for cell in cells]  # type: ignore[arg-type]
+    if any(str(cell).endswith((".15", ".30")) for cell in cells):
+        return [re.sub(r"^(\d\d?)\.(\d\d)$", r"\1:\2", str(cell)) for cell in cells]
+    return cells
 
 
 def _walls(stamps: Stamps) -> Floats:

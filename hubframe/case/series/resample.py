@@ -40,7 +40,8 @@ class Resampler:
         first = pieces[self._first_piece]
         # Averaging the departures from a step's first value keeps a constant exact.
         with np.errstate(over="ignore", invalid="ignore"):
-            return first + np.add.reduceat((pieces - first[self._step_of_piece]) * self._share, self._first_piece)
+            departures = (pieces - first[self._step_of_piece]) * self._share
+            return np.asarray(first + np.add.reduceat(departures, self._first_piece))
 
     def place(self, row: int) -> str:
         """A needed row's place and time, for messages."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hubframe.case.series.spelling import Floats, Moments, Rows
+
+Side: TypeAlias = Literal["start", "end", "within"]
 
 
 @dataclass(frozen=True)
@@ -49,5 +51,5 @@ class Advice:
     """The keys of a `Column` that settle what stamps leave open."""
 
     zone: str | None = None
-    stamp: Literal["start", "end", "within"] | None = None
+    stamp: Side | None = None
     dayfirst: bool | None = None

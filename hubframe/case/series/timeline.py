@@ -83,7 +83,7 @@ def place_in_time(stamps: Stamps, advice: Advice, time: Time) -> Timeline:
     covering = [line for line in lines if line.covers(time)]
     if not covering:  # the likelier reading words the error
         return min(lines, key=lambda line: (line.gaps.sum(), abs(line.start[0] - time.start.timestamp())))
-    if len(covering) == 2 and np.array_equal(*(_rows_in(line, time) for line in covering)):
+    if len(covering) == 2 and np.array_equal(_rows_in(covering[0], time), _rows_in(covering[1], time)):
         return min(covering, key=lambda line: line.gaps.sum())
     even = [line for line in covering if not (line.gaps >= DAY).any()]
     if len(even) == 1:
@@ -223,7 +223,8 @@ def _spacings(start: Floats, usual: float) -> Floats:
     runs = edges[:-1][np.diff(edges) >= _STEADY_RUN]
     if not runs.size:
         return np.full(len(start), usual)
-    return distances[runs[(np.searchsorted(runs, np.arange(len(start)), side="right") - 1).clip(0)]]
+    latest = np.searchsorted(runs, np.arange(len(start)), side="right") - 1
+    return np.asarray(distances[runs[latest.clip(0)]])
 
 
 def _intervals(

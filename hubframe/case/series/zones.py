@@ -69,7 +69,9 @@ def zones_in_titles(titles: Sequence[Sequence[Cell]], heading: str) -> list[str]
             return [name[0]]
     if keyed := next(_keyed_zones(titles), None):
         return [keyed]
-    names = []
+    if "local" in heading.casefold():
+        return []
+    names: list[str] = []
     for line in lines:
         # A zone right after a time tells when the file was made, not which clock it uses.
         line = re.sub(rf"\d:\d\d(?: ?[AP]M)? ?\(?(?:{_EXACT}|{_WORDS})", "", line)
@@ -108,9 +110,13 @@ def zone_in_cell(cell: Cell) -> str | None:
 
 
 def _spelt_out(text: str) -> str | None:
+    if european := re.search(r"\b(central|eastern|western) european (summer )?time", text, re.IGNORECASE):
+        return f"{european[1][0].upper()}E{'S' if european[2] else ''}T"
     found = _SPELT_OUT.search(text)
     name = found and (found[1][0] + (found[2] or "p")[0] + "t").upper()
-    return name if name and name not in ("LPT", "LDT") else None
+    if not name or name in ("LPT", "LDT"):
+        return None
+    return f"A{name}" if "australia" in text.casefold() else name
 
 
 def resolve_zone(name: str, home: dt.tzinfo, *, seasonal: bool = True) -> dt.tzinfo | None:
