@@ -59,7 +59,7 @@ def _names(elements: Elements, table: str, rows: Any) -> str:
 
 
 def _refuse(elements: Elements, table: str, rows: Any, fault: str) -> None:
-    rows = rows & elements.tables[table].get("in_service", True)
+    """Elements out of service count too: pandapower converts them all."""
     if rows.any():
         raise InputError(f"{elements.origin}: {_names(elements, table, rows)}: {fault}")
 
@@ -79,7 +79,7 @@ def check_values(elements: Elements) -> None:
     _check_lines(elements)
     _check_transformers(elements)
     series = tables["impedance"]
-    one_way = (series.rft_pu != series.rtf_pu) | (series.xft_pu != series.xtf_pu)
+    one_way = series.in_service & ((series.rft_pu != series.rtf_pu) | (series.xft_pu != series.xtf_pu))
     _refuse(elements, "impedance", one_way, "an impedance that differs by direction cannot be modelled.")
     _refuse(elements, "impedance", (series.rft_pu == 0) & (series.xft_pu == 0), "it is zero. Use a switch.")
     _refuse(elements, "impedance", series.rft_pu < 0, "its resistance is negative. Correct it.")
@@ -129,7 +129,7 @@ def set_voltage_limits(elements: Elements, network: Network) -> None:
     low = bus.min_vm_pu.where(~set_point & (bus.min_vm_pu > 0), DEFAULT_V_MIN_PU)
     high = bus.max_vm_pu.where(~set_point & bus.max_vm_pu.between(0, 2, "neither"), DEFAULT_V_MAX_PU)
     bus["min_vm_pu"], bus["max_vm_pu"] = network.v_min_pu or low, network.v_max_pu or high
-    crossed = bus.min_vm_pu > bus.max_vm_pu
+    crossed = bus.in_service & (bus.min_vm_pu > bus.max_vm_pu)
     _refuse(elements, "bus", crossed, "the lower voltage limit is above the upper. Set v_min_pu and v_max_pu.")
 
 

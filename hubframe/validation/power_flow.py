@@ -162,7 +162,8 @@ def run(net: Any, **options: Any) -> bool:
 
         try:
             pandapower.runpp(net, **options)
-        except (pandapower.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError):
+        # scipy raises a RuntimeError for a Jacobian that it cannot factorise.
+        except (pandapower.LoadflowNotConverged, ArithmeticError, RuntimeError, np.linalg.LinAlgError):
             return False
     return True
 

@@ -70,6 +70,10 @@ class Columns:
             raise self.fail(
                 row, f'column "{self.table.names[at]}" has {values[row]:g}, which is too large. Correct it.'
             )
+        # An empty cell or a dash is how people write no load; "n/a" is a value that is missing.
+        for row in np.flatnonzero(np.isnan(values)) if default == 0 else ():
+            if cell := str(self.table.cells[self.rows[row], at]).strip("-–—"):
+                raise self.fail(row, f'column "{self.table.names[at]}" has "{cell}". Give a number, or leave it empty.')
         return values if default is None else np.where(np.isnan(values), default, values)
 
     def measured(self, key: str, default: float | None = None) -> tuple[Floats, str]:

@@ -41,7 +41,7 @@ def _ends(words: str) -> str:
 
 
 MEANINGS = {
-    "from": Meaning(_ends("from f fr send sending start source von de") + " busi nodei bus1 node1 busa nl"),
+    "from": Meaning(_ends("from f fr send sending start source von de") + " busi nodei bus1 node1 busa"),
     "to": Meaning(_ends("to t receive receiving recv rec end target nach para") + " busj nodej bus2 node2 busb"),
     "r": Meaning("r r1 res resistance rline liner brr rij lineresistance", _OHM, "impedance"),
     "x": Meaning("x x1 reactance xline linex brx xij xl linereactance", _OHM, "impedance"),
@@ -106,7 +106,9 @@ def _spellings() -> dict[str, list[tuple[str, str | None]]]:
         for name in meaning.names.split():
             found.setdefault(name, []).append((key, None))
         for name in f"{meaning.names} {meaning.with_unit}".split():
-            for unit in meaning.units:
+            # "Load (pu)" could be active, reactive or apparent power.
+            vague = meaning.case_key == "power" and name not in meaning.names.split()
+            for unit in meaning.units.keys() - ({"pu"} if vague else set()):
                 # A single letter alone is more often a symbol than a unit.
                 words = [unit] * (len(unit) > 1 and unit != "pu") if name == "-" else _joined(name, unit)
                 for word in words:
@@ -115,14 +117,18 @@ def _spellings() -> dict[str, list[tuple[str, str | None]]]:
 
 
 def _joined(name: str, unit: str) -> list[str]:
-    return [name + unit, f"{name}in{unit}", f"{name}per{unit}", *([unit + name] if len(unit) > 1 else [])]
+    """Such as "R ohm", "R/ohm", "R in ohm" and "kW load"; but "Vmin pu" is not "Vm in pu"."""
+    words = [name + unit, f"{name}per{unit}"]
+    return words + [f"{name}in{unit}"] * (name != "vm") + [unit + name] * (len(unit) > 1)
 
 
 def interpret(header: str) -> list[tuple[str, str | None]]:
     """Each meaning that a header can have, with its unit. A unit in brackets that is not known comes back as it is."""
     header = header[:200]
     if found := _spellings().get(squeeze(header)):
-        return found
+        # "Bus" and "B (uS)" have the same letters, and so have "Rate A" and "Rate (A)".
+        has_unit = bool(_BRACKETS.search(header) or re.match(r"\w[\W_]", header))
+        return [(key, unit) for key, unit in found if (unit is not None) == has_unit] or found
     name, unit = _BRACKETS.sub("", header), _BRACKETS.search(header)
     if not unit:
         return []

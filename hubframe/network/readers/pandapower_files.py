@@ -63,7 +63,8 @@ def _settings(parameters: pd.DataFrame | None) -> dict[str, Any]:
 
 
 def is_pandapower_workbook(sheets: Mapping[str, NDArray[np.object_]]) -> bool:
-    return "bus" in sheets and bool((sheets["bus"][:1] == "vn_kv").any()) and sheets["bus"][0, 0] == ""
+    """Even a damaged one: read as typed tables, it would lose its switches and scaling."""
+    return {"bus", "ext_grid"} <= sheets.keys() or {"bus", "parameters", "dtypes"} <= sheets.keys()
 
 
 def read_workbook(origin: str, sheets: Mapping[str, NDArray[np.object_]]) -> Elements:

@@ -49,6 +49,7 @@ def from_pandapower(origin: str, net: Mapping[str, Any]) -> Elements:
     for name in TABLES:
         table = net.get(name)
         table = pd.DataFrame(table) if isinstance(table, pd.DataFrame) else pd.DataFrame()
+        table = table.set_axis([str(column) for column in table.columns], axis=1)
         if not table.columns.is_unique:
             raise InputError(f"{origin}: the {name} table repeats a column. Remove one of them.")
         tables[name] = _modernise(name, table)
@@ -91,7 +92,7 @@ def _text(table: pd.DataFrame, column: str) -> Any:
 def _modernise(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """Before version 2, powers were in kW and generation was negative."""
     table = table.rename(columns={old: new for old, new in _OLD_NAMES.items() if new not in table})
-    for column in [column for column in table.columns if isinstance(column, str) and column != "pfe_kw"]:
+    for column in [column for column in table.columns if column != "pfe_kw"]:
         for old, new in _OLD_UNITS.items():
             if column.endswith(old) and (modern := column.removesuffix(old) + new) not in table:
                 sign = -1 if name in ("sgen", "gen") and column in ("p_kw", "q_kvar") else 1
@@ -117,7 +118,7 @@ def _refuse_unmodelled(origin: str, tables: Mapping[str, pd.DataFrame]) -> None:
 
 def _notes(tables: Mapping[str, pd.DataFrame], options: object) -> list[str]:
     notes, load = [], tables["load"]
-    shares = [column for column in load.columns if str(column).startswith(("const_z", "const_i"))]
+    shares = [column for column in load.columns if column.startswith(("const_z", "const_i"))]
     if any((_flag(load, column) & _flag(load, "in_service", True)).any() for column in shares):
         notes.append("Voltage-dependent loads are treated as constant power.")
     if _flag(tables["controller"], "in_service", True).any():
