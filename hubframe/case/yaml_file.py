@@ -5,10 +5,9 @@ leaves no way for a tag to make an object. Scalars follow YAML 1.2: 1e3 is a num
 time stamps are text.
 """
 
-import copy
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +40,17 @@ _PLAIN_TAGS = {None, "!", *(_TAG + name for name in ("str", "int", "float", "boo
 @dataclass(slots=True)
 class _Node:
     value: Any
+    """Of a scalar."""
     line: int
     children: Any = None
     """The nodes of a list or mapping, under the same keys; each has the line of its key."""
     size: int = 1
     depth: int = 0
+
+    def data(self) -> Any:
+        if isinstance(self.children, dict):
+            return {key: child.data() for key, child in self.children.items()}
+        return self.value if self.children is None else [child.data() for child in self.children]
 
 
 @dataclass(frozen=True)
@@ -80,13 +85,13 @@ def read_yaml(path: Path | str) -> YamlFile:
         root = _Builder(text).document()
     except _Fault as fault:
         raise InputError(f"{path}:{fault.line}: {fault.problem}") from None
-    return YamlFile(path, root.value, root)
+    return YamlFile(path, root.data(), root)
 
 
 def parse_value(text: str) -> Any:
     """A value written on the command line, read as it would be in a case file."""
     try:
-        return _Builder(text).document().value
+        return _Builder(text).document().data()
     except _Fault as fault:
         raise InputError(f'The value "{text}" cannot be read: {fault.problem}') from None
 
@@ -105,21 +110,23 @@ class _Builder:
         self.values = 0
 
     def document(self) -> _Node:
-        root = _Node(None, 1)
+        root = None
         try:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):
                     node = self.node(next(self.events), 0)
-                    if root.value is not None and node.value is not None:
+                    if node.value is None and node.children is None:
+                        continue
+                    if root is not None:
                         raise _Fault(node.line, "a second document begins here. Remove the --- above it.")
-                    root = root if node.value is None else node
+                    root = node
         except yaml.MarkedYAMLError as error:
             raise self.syntax_fault(error) from None
         except (yaml.YAMLError, UnicodeError):
             found = yaml.reader.Reader.NON_PRINTABLE.search(self.text)
             line = self.text.count("\n", 0, found.start() if found else 0) + 1
             raise _Fault(line, "there is a control character or an invalid escape here. Remove it.") from None
-        return root
+        return root or _Node(None, 1)
 
     def syntax_fault(self, error: yaml.MarkedYAMLError) -> _Fault:
         lines = self.text.rstrip("\n").split("\n")
@@ -143,7 +150,7 @@ class _Builder:
             if event.anchor is None or (original := self.anchors.get(event.anchor)) is None:
                 raise _Fault(line, f"*{event.anchor} refers to no finished &{event.anchor} above it.")
             self.count(original.size, depth + original.depth, line)
-            return _Node(copy.deepcopy(original.value), line, original.children, original.size, original.depth)
+            return replace(original, line=line)
         if event.tag not in _PLAIN_TAGS:
             raise _Fault(line, f"the tag {event.tag.replace(_TAG, '!!')} is not allowed in plain data. Remove it.")
         before = self.values
@@ -153,11 +160,11 @@ class _Builder:
         else:
             if isinstance(event, yaml.SequenceStartEvent):
                 parts = self.items(depth + 1)
-                node = _Node([part.value for part in parts], line, parts)
+                node = _Node(None, line, parts)
             else:
                 entries = self.entries(depth + 1)
                 parts = list(entries.values())
-                node = _Node({key: part.value for key, part in entries.items()}, line, entries)
+                node = _Node(None, line, entries)
             node.size, node.depth = self.values - before, 1 + max((part.depth for part in parts), default=0)
         if event.anchor is not None:
             self.anchors[event.anchor] = node
@@ -200,8 +207,7 @@ class _Builder:
                 if not isinstance(source.children, dict):
                     raise _Fault(key.line, "<< merges a mapping or a list of mappings, as in `<<: *defaults`.")
                 for name, part in source.children.items():
-                    entry = _Node(copy.deepcopy(part.value), part.line, part.children, part.size, part.depth)
-                    merged.setdefault(name, entry)
+                    merged.setdefault(name, part)
         return merged | own
 
 

@@ -197,6 +197,8 @@ def _parquet_rows(content: bytes, path: Path) -> Iterator[Sequence[Cell]]:
         if pa.types.is_dictionary(column.type):
             words = [*cells_of(column.dictionary), ""]
             return [words[-1 if at is None else at] for at in column.indices.to_pylist()]
+        if pa.types.is_timestamp(column.type) and column.type.tz:
+            return _stamps_with_offsets(column.to_pandas())
         if pa.types.is_timestamp(column.type):
             column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
         return [_cell(value) for value in column.to_pylist()]
@@ -205,3 +207,12 @@ def _parquet_rows(content: bytes, path: Path) -> Iterator[Sequence[Cell]]:
     yield from zip(
         *([cell for part in column.chunks for cell in cells_of(part)] for column in table.columns), strict=True
     )
+
+
+def _stamps_with_offsets(stamps: Any) -> list[Cell]:
+    """A Series of zoned stamps as ISO text, which is several times faster to make than datetimes."""
+    wall, utc = stamps.dt.tz_localize(None), stamps.dt.tz_convert(None)
+    minutes = ((wall - utc).dt.total_seconds().fillna(0) / 60).astype(int).tolist()
+    offsets = {size: f"{'-' if size < 0 else '+'}{abs(size) // 60:02}:{abs(size) % 60:02}" for size in set(minutes)}
+    texts = np.datetime_as_string(wall.dt.round("s").to_numpy(), unit="s").tolist()
+    return ["" if text == "NaT" else text + offsets[size] for text, size in zip(texts, minutes, strict=True)]

@@ -3,9 +3,8 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +38,6 @@ _PROOF = {
     for mark, other in _OTHER.items()
 }
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}\n]*") for mark in _OTHER}
-_marks_in_table: WeakKeyDictionary[Table, list[str]] = WeakKeyDictionary()
 
 
 def parse_numbers(
@@ -94,8 +92,13 @@ def parse_numbers(
     return values
 
 
-def _proven_marks(cells: Iterable[Cell]) -> list[str]:
-    text = "\n".join([cell for cell in cells if isinstance(cell, str) and len(cell) <= LONGEST_VALUE])
+def _text_of(table: Table, column: int) -> str:
+    """The text cells of a column, one a line."""
+    cells = table.cells[:, column].tolist()
+    return "\n".join(cells if table.sheet.encoding else [cell for cell in cells if isinstance(cell, str)])
+
+
+def _proven_marks(text: str) -> list[str]:
     if not text.isascii() or "$" in text:
         text = re.sub(r"(?m)^ +", "", text.translate(_TIDY))
     if "." not in text and "," not in text:
@@ -110,23 +113,25 @@ def _proven_marks(cells: Iterable[Cell]) -> list[str]:
 
 def _settle_mark(table: Table, column: int) -> str | None:
     """The decimal mark of a column, or None where each cell has to speak for itself."""
-    cells = table.cells[:, column].tolist()
-    marks = _proven_marks(cells)
+    text = _text_of(table, column)
+    marks = _proven_marks(text)
     if marks:
         return marks[0] if len(marks) == 1 else None
-    text = "".join([cell for cell in cells if isinstance(cell, str)])
     if "." not in text and "," not in text:
         return "."
-    if table not in _marks_in_table:
-        _marks_in_table[table] = sorted({mark for other in table.cells.T for mark in _proven_marks(other.tolist())})
-    marks = _marks_in_table[table]
+    if "decimal marks" not in table.memo:
+        texts = (_text_of(table, other) for other in range(len(table.names)))
+        table.memo["decimal marks"] = sorted({mark for text in texts for mark in _proven_marks(text)})
+    marks = table.memo["decimal marks"]
     if table.sheet.encoding is not None and table.sheet.separator in (",", None) and "," not in text:
         return None if marks == [","] else "."
     return marks[0] if len(marks) == 1 else None
 
 
 def _plain_numbers(cells: list[Cell], mark: str | None) -> NDArray[np.float64] | None:
-    """The fast way, for a column with nothing in it but digits and the decimal mark."""
+    """The fast way, for a column with nothing in it but floats, or digits and the decimal mark."""
+    if all(type(cell) is float for cell in cells) and np.isfinite(values := np.array(cells, dtype=np.float64)).all():
+        return values
     with contextlib.suppress(TypeError, ValueError):
         text = "\n".join(cells)  # type: ignore[arg-type]
         if mark and _PLAIN[mark].fullmatch(text):

@@ -86,6 +86,11 @@ LAYOUTS = {
         "All hours are Eastern Standard Time (EST)\ntime",
         lambda t: f"{utc(t) - 5 * HOUR:%Y-%m-%d %H:%M}",
     ),
+    "start date and hour": ("Start date,Hour", lambda t: f"{t:%Y-%m-%d},{nth(t)}"),
+    "only the end in UTC": (
+        "Data Date,Hour Number,UTC Time at End of Hour",
+        lambda t: f"{utc(t) - 8 * HOUR:%m/%d/%Y},{(utc(t) - 8 * HOUR).hour + 1},{utc(t) + HOUR:%m/%d/%Y %I:%M:%S %p}",
+    ),
     "zone of the export": ("Exported 2024-12-01 10:00 UTC\ntime", lambda t: f"{t:%Y-%m-%d %H:%M}"),
     "offset in seconds": (
         "latitude,longitude,utc_offset_seconds,timezone\n52.5,13.4,7200,Europe/Berlin\n\ntime",
@@ -168,6 +173,19 @@ def test_a_flag_tells_the_repeated_hour_in_any_row_order(tmp_path):
     header, spell = LAYOUTS["hour ending, flag"]
     rows = sorted((f"{spell(stamp)},{value}" for value, stamp in enumerate(stamps)), key=lambda row: row[::-1])
     (tmp_path / "p.csv").write_text("\n".join([f"{header},p", *rows]))
+    assert resolve_profile({"file": "p.csv", "column": "p"}, time, tmp_path)[0].tolist() == list(range(73))
+
+
+def test_a_winter_offset_over_a_clock_with_summer_time(tmp_path):
+    time, stamps = span(BERLIN, "2024-03-30")
+    assert "zone Europe/Berlin" in check(tmp_path, time, "Time (UTC+1)", [f"{t:%Y-%m-%d %H:%M}" for t in stamps])
+
+
+def test_a_report_with_record_types_and_two_header_lines(tmp_path):
+    time, stamps = span(CHICAGO, "2024-11-02")
+    rows = [f"D,{LAYOUTS['hour ending'][1](t)},{value}" for value, t in enumerate(stamps)]
+    lines = ["C,Report for 11/02/2024", "H,Date,Hour Ending,p", "H,Date,HE,Number", *rows, "T,73 lines"]
+    (tmp_path / "p.csv").write_text("\n".join(lines))
     assert resolve_profile({"file": "p.csv", "column": "p"}, time, tmp_path)[0].tolist() == list(range(73))
 
 

@@ -71,7 +71,7 @@ class Layout:
         most = 0.6 * len(sample)
         starts, ends = read_moments(sample, numbers=about_time or self._leads_with_dates(column, sample))
         part = headings.part_of(name)
-        if starts.dated.sum() > most:
+        if starts.dated.sum() > (0.9 * len(sample) if kind_of(sample[0]) == "number" else most):
             self.dates.append(column)
         elif part and sum(bool(_COUNT.fullmatch(str(cell))) for cell in sample) > most:
             self.parts.setdefault(part, column)
@@ -171,7 +171,6 @@ class Layout:
     def _dated(self) -> Stamps:
         columns = [column for column in self.dates if not headings.is_bookkeeping(self.table.names[column])]
         options = [self._complete([column], *self.moments(column)) for column in columns or self.dates]
-        starts = [option for option in options if option.side != "end"] or options
 
         def detail(option: Stamps) -> int:
             within = option.moments.clock if option.counts is None else option.counts
@@ -180,9 +179,11 @@ class Layout:
         def absolute(option: Stamps) -> bool:
             return bool(np.isfinite(option.moments.offset).any()) or option.zones[:1] in (("UTC",), ("GMT",))
 
-        finest = max(map(detail, starts))
-        starts = [option for option in starts if detail(option) >= 0.9 * finest]
-        best = max(starts, key=lambda option: (absolute(option), bool(option.zones), option.side == "start"))
+        finest = max(map(detail, options))
+        starts = [option for option in options if detail(option) >= 0.9 * finest]
+        starts = list(filter(absolute, starts)) or starts
+        starts = [option for option in starts if option.side != "end"] or starts
+        best = max(starts, key=lambda option: (bool(option.zones), option.side == "start"))
         others = [option for option in options if option is not best and option.zones == best.zones]
         if not absolute(best) and not best.zones:
             rivals = [option for option in starts if option is not best and option.side == best.side]
@@ -228,6 +229,8 @@ class Layout:
                 label = np.array([labels[cell] for cell in cells], dtype=object)
                 stamps = replace(stamps, moments=replace(stamps.moments, label=label))
         sides = [side for name in names if (side := headings.side_of(name))]
+        if stamps.counts is not None and not headings.side_of(names[-1]):
+            sides = []  # "Start date" says nothing of how its hours are numbered
         return replace(
             stamps,
             headings=tuple(table.names[column] for column in columns),

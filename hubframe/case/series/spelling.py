@@ -66,6 +66,7 @@ _CLOCK = re.compile(
     r" ?[\[(]?(?P<label>[a-z][a-z_/]*)?[\])]?",
     re.IGNORECASE,
 )
+_BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 _BETWEEN = re.compile(r" (?:-|to|bis|à) | ?[–—~] ?|/(?=\d{4}-\d\d-\d\dT)")
 _CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?),? (\S.{5,})", re.IGNORECASE)
 
@@ -124,8 +125,6 @@ def plain(text: str) -> str:
 
 def _read_all(cells: Sequence[Cell], numbers: bool, dash_joins: bool) -> tuple[Moments, Moments | None]:
     known: dict[Cell, int] = {}
-    # Datetimes in a repeated hour compare equal, though their offsets differ.
-    cells = [cell.isoformat() if isinstance(cell, dt.datetime) and cell.tzinfo else cell for cell in cells]
     codes = np.array([known.setdefault(cell, len(known)) for cell in cells], dtype=np.int64)
     pairs = [_read_cell(cell, numbers, dash_joins) for cell in known]
 
@@ -143,7 +142,7 @@ def _read_cell(cell: Cell, numbers: bool, dash_joins: bool) -> tuple[_Moment, _M
     if len(cell) > LONGEST_VALUE:
         return _NOTHING, _NOTHING
     text = " ".join(cell.split())
-    if re.fullmatch(r"\d+(?:[.,]\d+)?", text):
+    if _BARE_NUMBER.fullmatch(text):
         return _number(float(text.replace(",", "."))) if numbers else _NOTHING, _NOTHING
     if between := _BETWEEN.search(text):
         start, end = _moment(text[: between.start()]), _moment(text[between.end() :])
@@ -188,6 +187,10 @@ def _number(value: float) -> _Moment:
 
 
 def _moment(text: str) -> _Moment:
+    # Most stamps are a date and a clock that have both been seen before.
+    head, _, rest = text.partition("T" if text[10:11] == "T" else " ")
+    if (date := _date(head)) and date[2] == len(head) and (clock := _clock(rest)):
+        return date[0], date[1], *clock
     if text[1:3].count(":") and (parts := _CLOCK_FIRST.fullmatch(text)) and _date(parts[2]):
         text = f"{parts[2]} {parts[1]}"
     if not (date := _date(text)):
@@ -199,18 +202,16 @@ def _moment(text: str) -> _Moment:
     return (day_first, month_first, *clock) if clock else _NOTHING
 
 
+@functools.lru_cache(maxsize=4096)
 def _date(text: str) -> tuple[float, float, int] | None:
     """Both readings of the date that a text begins with, and its length."""
     for pattern in _DATES:
-        if (found := pattern.match(text)) and (days := _days(pattern, found[0])):
+        if (found := pattern.match(text)) and (days := _days(found.groupdict())):
             return *days, found.end()
     return None
 
 
-@functools.lru_cache(maxsize=4096)
-def _days(pattern: re.Pattern[str], text: str) -> tuple[float, float] | None:
-    found = pattern.match(text)
-    parts = found.groupdict() if found else {}
+def _days(parts: dict[str, str]) -> tuple[float, float] | None:
     year = int(parts["y"])
     if len(parts["y"]) == 2:
         year += 2000 if year < 70 else 1900
@@ -223,6 +224,7 @@ def _days(pattern: re.Pattern[str], text: str) -> tuple[float, float] | None:
     return None if isnan(days[0]) and isnan(days[1]) else days
 
 
+@functools.lru_cache(maxsize=256)
 def _month(name: str) -> int:
     months = [number for number, names in enumerate(_MONTHS, start=1) if f" {plain(name)}" in f" {names}"]
     return months[0] if len(months) == 1 else 0

@@ -1,5 +1,6 @@
 """Places each row in absolute time: day-month order, zone, clock changes and the length of its interval."""
 
+import contextlib
 import datetime as dt
 from dataclasses import dataclass, replace
 
@@ -102,6 +103,18 @@ def _rows_in(line: Timeline, time: Time) -> Floats:
 
 
 def _timeline(stamps: Stamps, order: int, advice: Advice, time: Time) -> Timeline:
+    """People write EST or UTC+1 over a clock that has summer time. Its skipped or repeated hour gives it away."""
+    line = _as_declared(stamps, order, advice, time)
+    if stamps.zones and advice.zone is None and _faults(line):
+        with contextlib.suppress(InputError):
+            local = _as_declared(replace(stamps, zones=()), order, advice, time)
+            seasons = {dt.datetime(time.start.year, month, 15, tzinfo=local.zone).utcoffset() for month in (1, 7)}
+            if line.zone.utcoffset(None) in seasons and _faults(local) < _faults(line):
+                return local
+    return line
+
+
+def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Timeline:
     moments = stamps.moments
     readable = np.isfinite(moments.days[order])
     if stamps.counts is not None:

@@ -81,6 +81,8 @@ def zones_in_titles(titles: Sequence[Sequence[Cell]], heading: str) -> list[str]
             for name in _MENTION.findall(line)
             if name[:3] in ("UTC", "GMT") or (about_time and len(name) > 2 and name != "WEST")
         ]
+        if found in (["UTC"], ["GMT"]) and re.search(r"\blocal\b", line, re.IGNORECASE):
+            found.append("local time")  # which of the two is meant is left to the user
         names += found or filter(None, [_spelt_out(line)])
     return list(dict.fromkeys(names))
 
