@@ -1,0 +1,57 @@
+"""The class that every asset type derives from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from hubframe.assets import registry
+from hubframe.assets.fields import BinaryProfile, Bus
+
+if TYPE_CHECKING:
+    from hubframe.assets.block import Block
+
+Role = Literal["grid_connection", "network_load", "network_injection"]
+
+
+class Asset(BaseModel):
+    """One unit of an asset type. Declare its fields, give it a `type`, and write `build`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    type: ClassVar[str]
+    """The name in case files. A class without one is a base for other types."""
+
+    role: ClassVar[Role | None] = None
+    """A job that the core needs done.
+
+    A `grid_connection` supplies its feeder and calls `connect_grid`. A network's own loads become the
+    `network_load` type (fields bus, p_mw, q_mvar, shed_cost), and its generators the `network_injection`
+    type (bus, p_mw, q_mvar).
+    """
+
+    spans_assets: ClassVar[bool] = False
+    """Built after all other types, so that it can read their offers with `pool`."""
+
+    step_dependent: ClassVar[str | None] = None
+    """Why hourly and quarter-hourly steps may give different costs, if they may."""
+
+    bus: Bus | None = None
+    """Where the unit is connected. Needed if it makes or uses power and the case has a network."""
+    in_service: BinaryProfile = 1
+    """0 during an outage or maintenance: the unit then gives and takes nothing."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        registry.register(cls)
+
+    def build(self, m: Block) -> None:
+        """Add this type's variables, rules, injections and costs for all its units at once.
+
+        Here every numeric field of `self` is a DataArray over the units, and over the steps if it is a profile.
+        """
+        raise NotImplementedError(f"{self.__class__.__name__} needs a method build(self, m)")

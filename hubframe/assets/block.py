@@ -1,0 +1,216 @@
+"""The verbs that a plugin builds with."""
+
+from collections.abc import Callable
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from hubframe.assets import part as records
+from hubframe.assets.bridge import TIME
+from hubframe.assets.expression import expression
+from hubframe.assets.fields import check_carrier
+from hubframe.assets.memory import Memory
+from hubframe.assets.region import add_region
+from hubframe.assets.source import Site
+from hubframe.assets.stack import stack_values
+from hubframe.assets.terms import Terms
+from hubframe.assets.writer import Writer
+from hubframe.errors import suggest
+
+
+class Block:
+    """One asset type's view of the shared model: the `m` in `build(self, m)`.
+
+    Variables and expressions run over the type's units and the case's steps. Wherever a verb takes a value,
+    it may be a number, a field, or anything computed from fields.
+    """
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._stage, self._part, self._axes = writer.stage, writer.part, writer.axes
+        self._memory = Memory(writer)
+
+    @property
+    def linopy(self) -> "linopy.Model":
+        """The shared linopy model, for what the verbs do not cover."""
+        return self._stage.model
+
+    @property
+    def dt(self) -> float:
+        """The length of a step in hours."""
+        return self._stage.hours
+
+    @property
+    def hour(self) -> xr.DataArray:
+        """Hours from the first step to the start of each step. `Moment` fields are on this clock."""
+        return self._over_time(np.arange(len(self._stage.times)) * self.dt)
+
+    @property
+    def local_time(self) -> xr.DataArray:
+        """The wall-clock time at which each step starts; `m.local_time.dt.hour` is the hour of the day."""
+        return self._over_time(self._stage.times.tz_localize(None).to_numpy())
+
+    def var(self, name: str, *, lower: Any = 0.0, upper: Any = None, where: Any = True, hidden: bool = False) -> Any:
+        """A continuous variable, written to the schedule unless hidden.
+
+        A bound of None is no bound. Outside `where` the variable is zero.
+        """
+        return self._writer.variable(name, lower, upper, where, binary=False, hidden=hidden)
+
+    def binary(self, name: str, *, lower: Any = 0, upper: Any = 1, where: Any = True, hidden: bool = False) -> Any:
+        """A variable that is 0 or 1."""
+        return self._writer.variable(name, lower, upper, where, binary=True, hidden=hidden)
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable made earlier, such as one of a parent class."""
+        if name not in self._part.variables:
+            raise ValueError(f'there is no variable "{name}" yet. {suggest(name, self._part.variables)}')
+        return expression(self._axes, Terms.of_labels(self._part.variables[name].labels), name)
+
+    def require(self, rule: Any, name: str | None = None, *, where: Any = True) -> None:
+        """Hold a rule such as `x <= y` in every step, or only `where`. Diagnoses quote its name."""
+        self._writer.require(rule, name, self._writer.mask(where))
+
+    def require_at_end(self, rule: Any, name: str | None = None, *, where: Any = True) -> None:
+        """Hold a rule in the last step of the horizon. A rolling run keeps it reachable until then."""
+        steps = self._axes.shape[1]
+        last = (np.arange(steps) == steps - 1) & self._stage.reaches_end
+        self._writer.require(rule, name, self._writer.mask(where) & last)
+
+    def require_total(self, rate: Any, name: str, *, lower: Any = None, upper: Any = None) -> None:
+        """Bound the sum of rate x step length over the whole horizon. A rolling run refuses such a rule."""
+        self._writer.require_total(self._writer.terms(rate) * self.dt, name, lower, upper)
+
+    def inject(self, carrier: str, supply: Any) -> None:
+        """Add to a carrier's balance in MW; demand is negative.
+
+        "power" and "reactive" (Mvar) balance at the unit's bus. Any other name is one lossless pool.
+        """
+        self._add(self._part.injections, check_carrier(carrier), self._writer.terms(supply))
+
+    def injection(self, carrier: str) -> Any:
+        """What has been injected into a carrier so far, such as by a parent class."""
+        if carrier not in self._part.injections:
+            raise ValueError(f'nothing was injected into "{carrier}" yet. {suggest(carrier, self._part.injections)}')
+        return expression(self._axes, self._part.injections[carrier])
+
+    def cost(self, per_hour: Any, kind: str = "operation") -> None:
+        """Add a cost per hour, such as price x MW; income is negative. `kind` is its line in the breakdown."""
+        self._add(self._part.costs, kind, self._writer.terms(per_hour) * self.dt)
+
+    def cost_once(self, amount: Any, kind: str = "operation") -> None:
+        """Add a cost that does not grow with the step's length, such as that of a start."""
+        self._add(self._part.costs, kind, self._writer.terms(amount))
+
+    def cost_square(self, x: Any, kind: str = "operation", *, weight: Any = 1.0) -> None:
+        """Add the convex cost weight * x² per hour. The solver refines it until it is exact."""
+        factor = self._writer.numbers(weight)
+        if (factor < 0).any():
+            raise ValueError("a square with a negative weight is not convex")
+        epigraph = self.var(f"square_{len(self._part.squares)}", hidden=True)
+        labels = self._writer.labels(epigraph)
+        self._part.squares.append(records.Square(labels, self._writer.terms(x) * np.sqrt(factor)))
+        self.cost(epigraph, kind)
+
+    def limit_apparent_power(self, p: Any, q: Any, s_max: Any) -> None:
+        """Hold p² + q² <= s_max². The rating may hold a variable, as in `self.s_max_mva * on`."""
+        terms = self._writer.terms
+        self._part.circles.append(records.Circle(terms(p), terms(q), terms(s_max), Site.of_caller()))
+
+    def require_inside(self, polygon: Any, x: Any, y: Any, *, on: Any = 1) -> None:
+        """Keep (x, y) inside a `Polygon` field while `on` is 1, and at (0, 0) while it is 0."""
+        terms = self._writer.terms
+        add_region(self._writer, polygon, terms(x), terms(y), terms(on))
+
+    def previous(self, x: Any, initial: Any) -> Any:
+        """A variable's value one step earlier, with `initial` before the first step.
+
+        With initial=None, rules that use it skip the first step. With initial="cyclic" the last step comes
+        before the first. A run that continues another takes the value from there instead.
+        """
+        return expression(self._axes, self._memory.previous(x, initial))
+
+    def initial(self, name: str, default: Any) -> xr.DataArray:
+        """The value that `previous` gives the named variable before the first step."""
+        return self._writer.by_unit(self._memory.initial(name, self._writer.per_unit(default)))
+
+    def recent(self, x: Any, hours: Any, *, last_hours_ago: Any = None, since_outage: bool = False) -> Any:
+        """The sum of a variable over this step and those that began less than `hours` before it.
+
+        `last_hours_ago` adds one earlier event of size 1, that long before the first step.
+        `since_outage` leaves out whatever came before the unit was last out of service.
+        """
+        return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage))
+
+    def peak(self, name: str, x: Any, initial: Any = 0.0) -> Any:
+        """A new variable that holds the highest x so far. Only ever put a cost or an upper limit on it."""
+        start = self._memory.initial(name, self._writer.per_unit(initial))
+        peak = self.var(name, lower=self._writer.by_unit(start))
+        self.require(peak >= x, name)
+        self.require(peak >= self.previous(peak, initial), f"{name} never falls")
+        self._part.peaks.append(records.Peak(self._writer.labels(peak), self._writer.terms(x), start))
+        return peak
+
+    def offer(self, pool: str, amount: Any) -> None:
+        """Add to a named pool, such as "reserve" or "co2", that a type with `spans_assets` can set rules on."""
+        terms = self._writer.terms(amount) * self._writer.in_service
+        self._stage.offers.setdefault(pool, []).append(terms)
+
+    def pool(self, name: str) -> Any:
+        """The sum of all offers to a pool in each step; zero if there are none."""
+        if not next(iter(self._part.units.values())).spans_assets:
+            raise ValueError("set spans_assets = True on the class, so that it is built after the units that offer")
+        total = Terms.of_constant(np.zeros(self._axes.shape[1]))
+        for offered in self._stage.offers.get(name, []):
+            total = total + offered.summed(axis=0)
+        return expression(self._axes, total)
+
+    def form_grid(self, running: Any, s_max_mva: Any) -> None:
+        """Let the unit hold an island's voltage while `running` is 1. The largest one running is the slack."""
+        writer = self._writer
+        self._part.former = records.Former(writer.terms(running) * writer.in_service, writer.per_unit(s_max_mva))
+
+    def connect_grid(
+        self,
+        connected: Any,
+        *,
+        s_max_mva: Any,
+        bill: Callable[[xr.DataArray], Any],
+        export_max_mw: Any = None,
+        vm_pu: Any = None,
+    ) -> None:
+        """Make the unit its feeder's slack while `connected` is 1; for types with the role "grid_connection".
+
+        The AC check holds the exchange to the two limits, and prices it with `bill`: MW imported to money per step.
+        """
+        if next(iter(self._part.units.values())).role != "grid_connection":
+            raise ValueError('set role = "grid_connection" on the class, so that the topology check knows its bus')
+        writer = self._writer
+        self._part.connection = records.Connection(
+            writer.mask(connected) & (writer.in_service > 0),
+            None if vm_pu is None else writer.numbers(vm_pu),
+            writer.per_unit(s_max_mva),
+            writer.per_unit(np.inf if export_max_mw is None else export_max_mw),
+            bill,
+        )
+
+    def report(self, name: str, value: Any) -> None:
+        """Write an expression to the schedule as "<asset>.<name>"."""
+        self._writer.claim(name)
+        self._part.reports[name] = self._writer.terms(value)
+
+    def each(self, compute: Callable[[Any], Any]) -> Any:
+        """Call a function on each single unit and stack what it returns: a number, or an array over the steps.
+
+        There, fields are plain Python values and profiles are numpy arrays.
+        """
+        return stack_values([compute(unit) for unit in self._part.units.values()], self._part.coords)
+
+    def _over_time(self, values: Any) -> xr.DataArray:
+        return xr.DataArray(values, coords={TIME: self._part.coords[TIME].variable}, dims=TIME)
+
+    @staticmethod
+    def _add(sums: dict[str, Terms], key: str, terms: Terms) -> None:
+        sums[key] = sums[key] + terms if key in sums else terms

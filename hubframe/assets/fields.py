@@ -1,0 +1,94 @@
+"""Field types that the framework resolves against the case before `build` sees them."""
+
+import datetime
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias, get_args
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJsonSchema
+from pydantic.fields import FieldInfo
+
+from hubframe.assets.polygon import check_polygon
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks a field as a profile, and says which values it may take."""
+
+    requirement: str = ""
+    least: float = -math.inf
+    exclusive: bool = False
+    binary: bool = False
+
+    def refused(self, values: Any) -> Any:
+        wrong = values <= self.least if self.exclusive else values < self.least
+        return wrong | (self.binary & ~np.isin(values, (0, 1)))
+
+
+@dataclass(frozen=True)
+class Instant:
+    """Marks a field as a time stamp."""
+
+
+def _own_copy(value: Any) -> Any:
+    if value is None:
+        raise ValueError("needs a number, a list with one value per step, or {file: ..., column: ...}")
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, list):
+        return tuple(value)
+    # The asset is frozen, so a later change to the caller's array must not reach it.
+    return value.copy() if hasattr(value, "copy") and not isinstance(value, BaseModel) else value
+
+
+def _check_stamp(value: Any) -> Any:
+    if not isinstance(value, str | datetime.date):
+        raise ValueError("needs a date and time such as 2026-01-05 18:00")
+    return value
+
+
+def check_carrier(name: str) -> str:
+    if not re.fullmatch(r"[^\W\d_]\w*", name) or name in ("p", "q"):
+        raise ValueError(f'"{name}" cannot name a carrier; use a word such as "heat" or "hydrogen"')
+    return name
+
+
+def _plain_bus(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | str | np.integer):
+        raise ValueError("needs the number or the name of a bus")
+    return value if isinstance(value, str) else int(value)
+
+
+PROFILE_SCHEMA = {"$comment": "profile"}
+_profile = (AfterValidator(_own_copy), WithJsonSchema(PROFILE_SCHEMA))
+
+Profile: TypeAlias = Annotated[Any, Varies(), *_profile]
+"""A number, one value per step, a pandas Series, or a column of a file."""
+NonNegativeProfile: TypeAlias = Annotated[Any, Varies("0 or more", least=0), *_profile]
+PositiveProfile: TypeAlias = Annotated[Any, Varies("above 0", least=0, exclusive=True), *_profile]
+BinaryProfile: TypeAlias = Annotated[Any, Varies("0 or 1", binary=True), *_profile]
+
+Moment: TypeAlias = Annotated[Any, Instant(), AfterValidator(_check_stamp), WithJsonSchema({"type": "string"})]
+"""A date and time in the case's zone. In `build` it is in hours, on the clock of `Block.hour`."""
+
+Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], AfterValidator(check_polygon)]
+"""Corners in order, in either direction. It need not be convex, and may be a line or a point."""
+
+Carrier: TypeAlias = Annotated[str, AfterValidator(check_carrier)]
+Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
+Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1)]
+Bus: TypeAlias = Annotated[int | str, BeforeValidator(_plain_bus)]
+
+
+def marker(field: FieldInfo) -> Varies | Instant | None:
+    """What kind of value a field holds, looking through `| None`."""
+    pending = [*field.metadata, field.annotation]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Varies | Instant):
+            return item
+        pending.extend(get_args(item))
+    return None

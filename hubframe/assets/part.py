@@ -1,0 +1,147 @@
+"""What one call of `build` added to the model, in the form that the rest of the core reads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import linopy
+import pandas as pd
+import xarray as xr
+
+from hubframe.assets.asset import Asset
+from hubframe.assets.registry import type_name
+from hubframe.assets.source import Site
+from hubframe.assets.terms import Floats, Ints, Mask, Terms
+
+POWER, REACTIVE = "power", "reactive"
+ELECTRICAL = {POWER: "p_mw", REACTIVE: "q_mvar"}
+
+
+def injection_column(carrier: str) -> str:
+    return ELECTRICAL.get(carrier, f"{carrier}_mw")
+
+
+@dataclass(frozen=True)
+class Past:
+    """Values that a quantity had before the first step, oldest first."""
+
+    hours_ago: Floats
+    """When each value's step began."""
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What all blocks of a model share."""
+
+    model: linopy.Model
+    times: pd.DatetimeIndex
+    hours: float
+    history: Mapping[str, Past] = field(default_factory=dict)
+    """By "<asset>.<quantity>". It takes the place of the initial values in the case."""
+    reaches_end: bool = True
+    """False where more steps follow, so that rules for the horizon's end do not apply yet."""
+    offers: dict[str, list[Terms]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Variable:
+    labels: Ints
+    binary: bool
+    hidden: bool
+    site: Site
+
+
+@dataclass(frozen=True)
+class Requirement:
+    name: str
+    constraint: str
+    """Its name in the linopy model."""
+    site: Site
+
+
+@dataclass(frozen=True)
+class Circle:
+    p: Terms
+    q: Terms
+    s_max: Terms
+    site: Site
+
+
+@dataclass(frozen=True)
+class Square:
+    """`epigraph >= x²`, which a positive cost holds tight."""
+
+    epigraph: Ints
+    x: Terms
+
+
+@dataclass(frozen=True)
+class Peak:
+    labels: Ints
+    x: Terms
+    initial: Floats
+
+
+@dataclass(frozen=True)
+class Connection:
+    connected: Mask
+    vm_pu: Floats | None
+    s_max_mva: Floats
+    export_max_mw: Floats
+    bill: Callable[[xr.DataArray], Any]
+
+
+@dataclass(frozen=True)
+class Former:
+    running: Terms
+    s_max_mva: Floats
+
+
+@dataclass
+class Part:
+    """Every array here is (units, steps)."""
+
+    label: str
+    """The prefix of its names in the linopy model."""
+    units: Mapping[str, Asset]
+    coords: xr.Coordinates
+    variables: dict[str, Variable] = field(default_factory=dict)
+    reports: dict[str, Terms] = field(default_factory=dict)
+    requirements: list[Requirement] = field(default_factory=list)
+    injections: dict[str, Terms] = field(default_factory=dict)
+    costs: dict[str, Terms] = field(default_factory=dict)
+    """Money per step, by kind."""
+    circles: list[Circle] = field(default_factory=list)
+    squares: list[Square] = field(default_factory=list)
+    peaks: list[Peak] = field(default_factory=list)
+    connection: Connection | None = None
+    former: Former | None = None
+    states: set[str] = field(default_factory=set)
+    """The variables that carry state from step to step."""
+    cyclic: set[str] = field(default_factory=set)
+    past: dict[str, Past] = field(default_factory=dict)
+    """The history that was used, by "<asset>.<quantity>"."""
+    whole_horizon: list[str] = field(default_factory=list)
+    """Rules that cannot be split into windows."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.units)
+
+    @property
+    def type(self) -> str:
+        return type_name(next(iter(self.units.values())).__class__)
+
+    @property
+    def electrical(self) -> bool:
+        return POWER in self.injections
+
+    def columns(self) -> dict[str, Terms]:
+        """Its quantities in the schedule: injections first."""
+        carriers = sorted(self.injections, key=lambda carrier: (carrier != POWER, carrier != REACTIVE))
+        shown = {injection_column(carrier): self.injections[carrier] for carrier in carriers}
+        for name, variable in self.variables.items():
+            if not variable.hidden or name in self.states:
+                shown.setdefault(name, Terms.of_labels(variable.labels))
+        return shown | self.reports

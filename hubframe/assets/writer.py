@@ -1,0 +1,124 @@
+"""Checks what a plugin hands to the verbs, and writes it to the linopy model."""
+
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from hubframe.assets.bridge import UNIT, add_rows, add_variables, coordinates
+from hubframe.assets.expression import Axes, Expression, Rule, expression
+from hubframe.assets.part import Part, Requirement, Stage, Variable
+from hubframe.assets.source import Site
+from hubframe.assets.terms import Floats, Ints, Mask, Terms
+
+_MISSING_STEPS = (
+    "is missing in some steps. shift, masks and previous(x, None) leave steps out; "
+    "use m.previous(x, initial) or .fillna(0)"
+)
+
+
+class Writer:
+    def __init__(self, stage: Stage, part: Part) -> None:
+        self.stage, self.part = stage, part
+        self.axes = Axes(stage.model, part.coords)
+        self.in_service: Floats = np.array([unit.in_service for unit in part.units.values()], dtype=float)
+
+    def numbers(self, value: Any) -> Floats:
+        array = self.axes.numbers(value)
+        if array is None:
+            hint = "; limit one variable by another with m.require" if isinstance(value, Expression) else ""
+            raise TypeError(f"expected a number or a value computed from fields, not {type(value).__name__}{hint}")
+        return np.broadcast_to(array, self.axes.shape)
+
+    def mask(self, value: Any) -> Mask:
+        return np.asarray(self.numbers(value) != 0)
+
+    def per_unit(self, value: Any) -> Floats:
+        """One number for each unit; of a profile, its first."""
+        return self.numbers(value)[:, 0]
+
+    def by_unit(self, values: Floats) -> xr.DataArray:
+        return xr.DataArray(values, coords={UNIT: self.part.coords[UNIT].variable}, dims=UNIT)
+
+    def terms(self, value: Any) -> Terms:
+        terms = self.axes.terms(value)
+        if terms is not None and np.isfinite(terms.const).all():
+            return terms
+        if isinstance(value, linopy.QuadraticExpression):
+            raise TypeError("a product of variables is not linear; for a convex cost use m.cost_square")
+        if isinstance(value, linopy.LinearExpression) and value.const.isnull().any():
+            raise ValueError(f"this expression {_MISSING_STEPS}")
+        raise TypeError(f"expected a finite linear expression over this type's units and steps, not {value!r:.80}")
+
+    def name_of(self, variable: Any) -> str:
+        if not isinstance(variable, Expression) or variable._variable is None:
+            raise TypeError("expected a variable from m.var or m.binary; give an expression a variable of its own")
+        return variable._variable
+
+    def labels(self, variable: Any) -> Ints:
+        return self.part.variables[self.name_of(variable)].labels
+
+    def claim(self, name: str) -> None:
+        if not isinstance(name, str) or not name.isidentifier() or name == "vm_pu":
+            raise ValueError(f'{name!r} cannot name a quantity; use a word with its unit, such as "output_mw"')
+        if name in self.part.variables or name in self.part.reports:
+            raise ValueError(f'the name "{name}" is taken; m["{name}"] gives the variable that has it')
+
+    def variable(self, name: str, lower: Any, upper: Any, where: Any, *, binary: bool, hidden: bool) -> Expression:
+        self.claim(name)
+        low, high = self.numbers(-np.inf if lower is None else lower), self.numbers(np.inf if upper is None else upper)
+        present = self.mask(where)
+        if (crossed := np.argwhere(present & (low > high + 1e-12))).size:
+            unit, step = crossed[0]
+            raise ValueError(
+                f'"{name}" has a lower bound of {low[unit, step]:g} and an upper bound of {high[unit, step]:g} '
+                f"at {self.stage.times[step]:%Y-%m-%d %H:%M}"
+            )
+        full_name = f"{self.part.label}.{name}"
+        low = np.minimum(low, high)
+        labels = add_variables(self.stage.model, full_name, self.part.coords, low, high, where=present, binary=binary)
+        self.part.variables[name] = Variable(labels, binary, hidden, Site.of_caller())
+        return expression(self.axes, Terms.of_labels(labels), name)
+
+    def require(self, rule: Any, name: str | None, where: Mask) -> None:
+        if isinstance(rule, Rule) and rule._axes is self.axes:
+            self.rows(rule._terms, rule._relation, name, where)
+        elif isinstance(rule, linopy.Constraint):
+            self._require_raw(rule, name, where)
+        else:
+            raise TypeError("m.require needs a linear rule with a variable in it, such as x <= self.limit")
+
+    def rows(self, terms: Terms, sign: str, name: str | None, where: Mask | bool = True) -> None:
+        """Require `terms sign 0`, except where `previous` has no value or the limit is infinite."""
+        no_limit = terms.const == {"<=": -np.inf, ">=": np.inf}.get(sign, np.nan)
+        active = where & ~np.isnan(terms.const) & ~no_limit
+        if np.isinf(terms.const[active]).any():
+            raise ValueError("this rule asks for an infinite value")
+        if active.any():
+            add_rows(self.stage.model, self._register(name), terms, sign, self.part.coords, active)
+
+    def require_total(self, amounts: Terms, name: str, lower: Any, upper: Any) -> None:
+        total = amounts.summed(axis=1)
+        coords = coordinates(self.part.coords.indexes[UNIT])
+        for sign, bound in ((">=", lower), ("<=", upper)):
+            if bound is not None:
+                limit = self.per_unit(bound)
+                add_rows(self.stage.model, self._register(name), total - limit, sign, coords, np.isfinite(limit))
+        self.part.whole_horizon.append(name)
+
+    def _require_raw(self, rule: linopy.Constraint, name: str | None, where: Mask) -> None:
+        mask = xr.DataArray(where, coords=self.part.coords, dims=tuple(self.part.coords.sizes))
+        mask = mask.any([dim for dim in mask.dims if dim not in rule.rhs.dims])
+        mask = mask.sel({dim: rule.rhs.indexes[dim] for dim in mask.dims})
+        if (rule.rhs.isnull() & mask).any():
+            raise ValueError(f"this rule {_MISSING_STEPS}")
+        self.stage.model.add_constraints(rule, name=self._register(name), mask=mask)
+
+    def _register(self, name: str | None) -> str:
+        site = Site.of_caller()
+        shown = name or f"rule at {site}"
+        taken = sum(requirement.name == shown for requirement in self.part.requirements)
+        constraint = f"{self.part.label}.{shown}" + (f" #{taken + 1}" if taken else "")
+        self.part.requirements.append(Requirement(shown, constraint, site))
+        return constraint
