@@ -1,0 +1,86 @@
+from typing import Any, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from hubframe import Asset, Block
+
+
+class CommittedUnit(Asset):
+    """What every generating unit that is switched on and off has in common.
+
+    start - stop = on - previous on                              (27)-(30)
+    starts within min_up_h <= on,  stops within min_down_h <= 1 - on
+    p - previous p <= ramp * dt, or up to the minimum output on a start; likewise down
+    p² + q² <= (s_max * on)²                                     (25), (26)
+    cost = cost_on * on + cost_power * p, and cost_start and cost_stop per event    (2), (31)
+    reserve offered = p_max * on - p                             (41)
+    """
+
+    step_dependent = "a ramp limit allows finer moves in finer steps, and minimum times are rounded up to whole steps"
+
+    s_max_mva: PositiveFloat | None = None
+    """Apparent power rating; by default the highest active power."""
+    cost_on: float = 0
+    """Cost per hour while running."""
+    cost_power: float = 0
+    """Cost per MWh of power."""
+    cost_start: NonNegativeFloat = 0
+    """Cost of each start."""
+    cost_stop: NonNegativeFloat = 0
+    """Cost of each stop."""
+    initially_on: bool = False
+    """Whether it runs before the first step."""
+    must_run: bool = False
+    """Runs in every step in which it is in service."""
+    grid_forming: bool = True
+    """Can hold an island's voltage while it runs."""
+    min_up_h: NonNegativeFloat = 0
+    """Least time from a start to the next stop."""
+    min_down_h: NonNegativeFloat = 0
+    """Least time from a stop to the next start."""
+    hours_in_state: NonNegativeFloat | None = None
+    """How long it has been on or off before the first step; by default long enough."""
+    ramp_mw_per_h: PositiveFloat | None = None
+    """Fastest change of power, up or down."""
+    initial_p_mw: NonNegativeFloat | None = None
+    """Power before the first step. Without it, the first step has no ramp limit."""
+    co2_t_per_mwh: NonNegativeFloat = 0
+    """Emissions per MWh of power. Leave it out where the fuel's supply counts them."""
+
+    @model_validator(mode="after")
+    def _check_initial_state(self) -> Self:
+        if self.initial_p_mw and not self.initially_on:
+            raise ValueError("initial_p_mw is above 0 while the unit is off; set initially_on: true")
+        return self
+
+    def commit(self, m: Block, p_min: Any, p_max: Any) -> tuple[Any, Any]:
+        """Add all of the above, and return the variables (on, p). The caller keeps p within its range."""
+        on = m.binary("on", lower=self.must_run * self.in_service, upper=self.in_service)
+        p = m.var("p_mw", upper=p_max)
+        start, stop = m.var("start", upper=1), m.var("stop", upper=1)
+        m.require(start - stop == on - m.previous(on, self.initially_on), "starts and stops")
+        started, stopped = (self.hours_in_state, None) if self.initially_on else (None, self.hours_in_state)
+        m.require(m.recent(start, self.min_up_h, last_hours_ago=started, since_outage=True) <= on, "minimum up time")
+        m.require(m.recent(stop, self.min_down_h, last_hours_ago=stopped) <= 1 - on, "minimum down time")
+
+        if self.ramp_mw_per_h is not None:
+            ramp = self.ramp_mw_per_h * m.dt
+            leap = np.maximum(ramp, p_min)
+            rise = p - m.previous(p, self.initial_p_mw)
+            m.require(rise <= ramp * (on - start) + leap * start, "ramp up")
+            m.require(-rise <= ramp * (on - start) + leap * stop, "ramp down", where=self.in_service)
+
+        s_max = p_max if self.s_max_mva is None else self.s_max_mva
+        q = m.var("q_mvar", lower=-s_max, upper=s_max)
+        m.limit_apparent_power(p, q, s_max * on)
+        m.inject("power", p)
+        m.inject("reactive", q)
+        m.cost(self.cost_on * on + self.cost_power * p, "generation")
+        m.cost_once(self.cost_start * start + self.cost_stop * stop, "starts and stops")
+        m.offer("reserve", p_max * on - p)
+        m.offer("idle_capacity", p_max * (1 - on))
+        m.offer("co2", self.co2_t_per_mwh * p)
+        if self.grid_forming:
+            m.form_grid(on, s_max)
+        return on, p

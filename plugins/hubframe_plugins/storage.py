@@ -1,0 +1,115 @@
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from hubframe import Asset, Block, Efficiency, Share
+
+
+class Storage(Asset):
+    """What every store has in common. The level is that at the end of each step.
+
+    energy = kept * previous energy + (charge_efficiency * charge - discharge / discharge_efficiency) * dt    (15), (34)
+    it starts at soe_start and ends at soe_end                   (16), (17), (35), (36)
+    soe_min <= energy / capacity <= soe_max                      (18), (37)
+    charge <= charge_max * charging                              (19), (38)
+    discharge <= discharge_max * (1 - charging)                  (20), (39)
+    kept = (1 - standing_loss_per_h) ** dt; the loss acts within the step too, so the step length does not matter
+    cost = cost_wear * discharge
+
+    A store that starts outside its limits only moves towards them until it is back, and then stays inside.
+    """
+
+    capacity_mwh: PositiveFloat
+    """Energy held when full."""
+    charge_max_mw: NonNegativeFloat
+    """Greatest charging power, at the terminals."""
+    discharge_max_mw: NonNegativeFloat | None = None
+    """Greatest discharging power, at the terminals; by default the same as charge_max_mw."""
+    efficiency: Efficiency | None = None
+    """Efficiency each way. Needed unless both of the next two are given."""
+    charge_efficiency: Efficiency | None = None
+    """Overrides efficiency for charging."""
+    discharge_efficiency: Efficiency | None = None
+    """Overrides efficiency for discharging."""
+    soe_min: Share = 0
+    """Lowest level, as a share of the capacity."""
+    soe_max: Share = 1
+    """Highest level."""
+    soe_start: Share | None = None
+    """Level before the first step; it may lie outside the limits. Needed unless soe_end is cyclic."""
+    soe_end: Share | Literal["free", "cyclic"] | None = None
+    """Final level; by default soe_start, within the limits. With cyclic and no soe_start, the best such level."""
+    standing_loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Share of the content lost each hour."""
+    cost_wear: NonNegativeFloat = 0
+    """Cost per MWh discharged."""
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        if self.soe_min > self.soe_max:
+            raise ValueError(f"soe_min = {self.soe_min:g} is above soe_max = {self.soe_max:g}; swap them")
+        if isinstance(self.soe_end, float) and not self.soe_min <= self.soe_end <= self.soe_max:
+            raise ValueError(f"soe_end = {self.soe_end:g} must lie between soe_min and soe_max")
+        if self.soe_start is None and self.soe_end != "cyclic":
+            raise ValueError('needs the field "soe_start", or soe_end: cyclic')
+        if self.efficiency is None and None in (self.charge_efficiency, self.discharge_efficiency):
+            raise ValueError('needs the field "efficiency", or both charge_efficiency and discharge_efficiency')
+        return self
+
+    def efficiencies(self) -> tuple[Any, Any]:
+        """Of charging and of discharging."""
+        return (
+            self.efficiency if self.charge_efficiency is None else self.charge_efficiency,
+            self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency,
+        )
+
+    def discharge_limit(self) -> Any:
+        return self.charge_max_mw if self.discharge_max_mw is None else self.discharge_max_mw
+
+    def store(self, m: Block, carrier: str) -> Any:
+        """Add all of the above. Returns the energy above the lower limit at the end of each step."""
+        floor, ceiling = self.soe_min * self.capacity_mwh, self.soe_max * self.capacity_mwh
+        initial: Any = "cyclic" if self.soe_start is None else self.soe_start * self.capacity_mwh
+        start = m.initial("energy_mwh", floor if self.soe_start is None else initial)
+        below, above = start < floor * (1 - 1e-6), start > ceiling * (1 + 1e-6)
+        into, out_of = self.efficiencies()
+        discharge_max = self.discharge_limit()
+
+        charge = m.var("charge_mw", upper=self.charge_max_mw * self.in_service, hidden=True)
+        discharge = m.var("discharge_mw", upper=discharge_max * self.in_service, hidden=True)
+        energy = m.var("energy_mwh", lower=np.minimum(floor * ~below, start), upper=np.maximum(ceiling, start))
+        kept, hours = self._decay(m.dt)
+        gain = (into * charge - discharge / out_of) * hours
+        m.require(energy == kept * m.previous(energy, initial) + gain, "energy balance")
+        charging = m.binary("charging", hidden=True)
+        m.require(charge <= self.charge_max_mw * charging, "charge or discharge")
+        m.require(discharge <= discharge_max * (1 - charging), "charge or discharge")
+        m.inject(carrier, discharge - charge)
+        m.cost(self.cost_wear * discharge, "wear")
+
+        # A store that starts outside its limits is asked for no more than its own ratings can reach.
+        kept, hours = self._decay(m.hour.size * m.dt)
+        highest = xr.where(below, kept * start + into * self.charge_max_mw * hours, np.inf)
+        lowest = xr.where(above, kept * start - discharge_max / out_of * hours, -np.inf)
+        if isinstance(self.soe_end, xr.DataArray):
+            m.require_at_end(energy == self.soe_end * self.capacity_mwh, "final level")
+        elif self.soe_end != "free" and self.soe_start is not None:
+            m.require_at_end(energy == initial.clip(floor, ceiling).clip(lowest, highest), "final level")
+
+        if not (below | above).any():
+            return energy - floor
+        back = m.binary("back_in_limits", lower=~(below | above), hidden=True)
+        m.require(energy >= floor * back, "lowest level", where=below)
+        m.require(discharge <= discharge_max * back, "no discharge below the limit", where=below)
+        m.require(energy <= start - (start - ceiling) * back, "highest level", where=above)
+        m.require(charge <= self.charge_max_mw * back, "no charge above the limit", where=above)
+        m.require_at_end(energy >= np.minimum(floor, highest), "back within limits", where=below)
+        m.require_at_end(energy <= np.maximum(ceiling, lowest), "back within limits", where=above)
+        return energy - floor * (1 - below * (1 - back))
+
+    def _decay(self, hours: float) -> tuple[Any, Any]:
+        """The share of the content left after so many hours, and the energy left of a steady 1 MW during them."""
+        rate = -np.log1p(-self.standing_loss_per_h)
+        return np.exp(-rate * hours), xr.where(rate > 0, -np.expm1(-rate * hours) / xr.where(rate > 0, rate, 1), hours)
