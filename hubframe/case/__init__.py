@@ -1,0 +1,1 @@
+"""Cases: the schema, the time axis and the profiles."""

@@ -1,0 +1,122 @@
+"""A microgrid over a horizon: its time axis, its network and its assets."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from hubframe.assets.asset import Asset
+from hubframe.assets.registry import find_type, type_name
+from hubframe.case.overrides import apply_overrides
+from hubframe.case.places import Origin
+from hubframe.case.resolved import ResolvedCase, Resolver
+from hubframe.case.time_axis import Time
+from hubframe.errors import InputError, suggest
+from hubframe.network import Grid, Network, read_grid
+
+
+class Case:
+    """A checked case, with its files read. It cannot be changed; the `with_` methods return a new one.
+
+    Each argument takes what its section of a case file takes, or the matching object. `network` may also be
+    just a source: a built-in's name, a path or a pandapower net. Paths are relative to `folder`.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: Time | Mapping[str, Any],
+        network: Any = None,
+        assets: Mapping[str, Asset | Mapping[str, Any]] | None = None,
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        self._load({"time": time, "network": network, "assets": assets}, Path(folder).absolute(), Origin())
+
+    def _load(self, sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | None = None) -> None:
+        self._folder = folder
+        self._time = origin.parse(Time, sections.get("time"), ["time"], "time")
+        self._network = _parse_network(sections.get("network"), origin)
+        self._assets = _parse_assets(sections.get("assets"), origin)
+        if self._network is not None and grid is None:
+            with origin.at(["network"], "network"):
+                grid = read_grid(self._network, folder)
+        self._resolved = Resolver(self._time, folder, origin).resolve(self._assets, self._network, grid)
+
+    @property
+    def time(self) -> Time:
+        return self._time
+
+    @property
+    def network(self) -> Network | None:
+        return self._network
+
+    @property
+    def assets(self) -> Mapping[str, Asset]:
+        """The assets as given. The network's own loads and generators are not among them."""
+        return MappingProxyType(self._assets)
+
+    def with_assets(self, /, **assets: Asset | Mapping[str, Any] | None) -> "Case":
+        """Add or replace assets by name; None removes one."""
+        for name, asset in assets.items():
+            if asset is None and name not in self._assets:
+                raise InputError(f'There is no asset "{name}" to remove. {suggest(name, self._assets)}')
+        kept = {name: asset for name, asset in (self._assets | assets).items() if asset is not None}
+        return self._changed(self._sections() | {"assets": kept})
+
+    def with_values(self, values: Mapping[str, Any]) -> "Case":
+        """Change values by their path in the case file, as in {"assets.cell.capacity_mwh": 3}."""
+        return self._changed(apply_overrides(self._sections(), values))
+
+    def _sections(self) -> dict[str, Any]:
+        return {"time": self._time, "assets": self._assets} | ({"network": self._network} if self._network else {})
+
+    def _changed(self, sections: Mapping[str, Any]) -> "Case":
+        same_grid = self._resolved.grid if sections.get("network") is self._network else None
+        return load_case(sections, self._folder, Origin(), same_grid)
+
+    def __repr__(self) -> str:
+        buses = f"{len(self._resolved.grid.buses)} buses" if self._resolved.grid else "one bus"
+        return f"<Case: {len(self._time)} steps from {self._time.start}, {buses}, {len(self._assets)} assets>"
+
+
+def load_case(sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | None = None) -> Case:
+    case = object.__new__(Case)
+    case._load(sections, folder, origin, grid)
+    return case
+
+
+def resolved(case: Case) -> ResolvedCase:
+    if not isinstance(case, Case):
+        raise InputError(f"Expected a Case, not {type(case).__name__}. Make one with hf.read_case(path) or hf.Case.")
+    return case._resolved
+
+
+def _parse_network(given: Any, origin: Origin) -> Network | None:
+    if given is None:
+        return None
+    is_section = isinstance(given, Network) or type(given) is dict
+    return origin.parse(Network, given if is_section else {"source": given}, ["network"], "network")
+
+
+def _parse_assets(given: Any, origin: Origin) -> dict[str, Asset]:
+    if given is not None and not isinstance(given, Mapping):
+        raise origin.error(["assets"], "assets must map each name to its fields, as in `grid: {type: ..., ...}`.")
+    assets: dict[str, Asset] = {}
+    for key, fields in (given or {}).items():
+        name, keys = str(key), ["assets", key]
+        if not name or name != name.strip() or not name.isprintable() or name in assets:
+            raise origin.error(keys, f"{name!r} cannot name an asset; use a line of text that no other asset has.")
+        assets[name] = fields if isinstance(fields, Asset) else _parse_asset(name, fields, keys, origin)
+    return assets
+
+
+def _parse_asset(name: str, fields: Any, keys: list[Any], origin: Origin) -> Asset:
+    if not isinstance(fields, Mapping) or "type" not in fields:
+        raise origin.error(keys, f'asset "{name}" needs the field "type". `hubframe types` lists them.')
+    cls = fields["type"]
+    if not (isinstance(cls, type) and issubclass(cls, Asset)):
+        with origin.at([*keys, "type"], f'asset "{name}"'):
+            cls = find_type(str(cls))
+    own = {field: value for field, value in fields.items() if field != "type"}
+    return origin.parse(cls, own, keys, f'{type_name(cls)} "{name}"')

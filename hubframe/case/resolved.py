@@ -1,0 +1,148 @@
+"""A case with its files read: every profile an array, every bus checked, the network's loads made assets."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hubframe.assets.asset import Asset
+from hubframe.assets.fields import Instant, Varies, marker
+from hubframe.assets.registry import find_role, type_name
+from hubframe.assets.terms import Floats
+from hubframe.case.places import Keys, Origin
+from hubframe.case.series import resolve_profile
+from hubframe.case.time_axis import Time
+from hubframe.errors import InputError
+from hubframe.network import Feeder, Grid, Network
+
+
+@dataclass(frozen=True)
+class ResolvedCase:
+    """Needs no file any more, so it can be cut into windows and sent to a worker."""
+
+    time: Time
+    units: Mapping[str, Asset]
+    grid: Grid | None
+    notes: tuple[str, ...]
+    origin: Origin
+
+    @cached_property
+    def supply_buses(self) -> list[str]:
+        connections = (unit for unit in self.units.values() if unit.role == "grid_connection")
+        return list(dict.fromkeys(str(unit.bus) for unit in connections if unit.bus is not None))
+
+    @cached_property
+    def feeder(self) -> Feeder | None:
+        if self.grid is None:
+            return None
+        for name, unit in self.units.items():
+            if unit.role == "grid_connection" and unit.bus is None:
+                raise self.needs_bus(name)
+        with self.origin.at(["network"], "network"):
+            return self.grid.feeder(self.supply_buses, {str(u.bus) for u in self.units.values() if u.bus is not None})
+
+    def needs_bus(self, name: str) -> InputError:
+        message = f'{describe(name, self.units[name])} needs the field "bus", as the case has a network.'
+        return self.origin.error(["assets", name], message)
+
+    def profiles(self) -> Iterator[tuple[str, str, Floats]]:
+        """Each unit's name, field and values."""
+        for name, unit in self.units.items():
+            for field, kind in marked_fields(type(unit)).items():
+                if isinstance(kind, Varies) and getattr(unit, field) is not None:
+                    yield name, field, getattr(unit, field)
+
+    def window(self, first: int, count: int) -> "ResolvedCase":
+        """The same case over `count` steps from step `first`."""
+
+        def cut(value: Any, kind: Varies | Instant) -> Any:
+            return value[first : first + count] if isinstance(kind, Varies) else value - first * self.time.hours
+
+        units = {
+            name: unit.model_copy(update={field: cut(value, kind) for field, kind, value in _marked_values(unit)})
+            for name, unit in self.units.items()
+        }
+        return self.with_units(units, time=self.time.window(first, count))
+
+    def with_units(self, units: Mapping[str, Asset], **changes: Any) -> "ResolvedCase":
+        """Other values for units at the same buses, which spares a second topology check."""
+        changed = replace(self, units=units, **changes)
+        vars(changed)["feeder"] = self.feeder
+        return changed
+
+
+def describe(name: str, unit: Asset) -> str:
+    return f'{type_name(type(unit))} "{name}"'
+
+
+@cache
+def marked_fields(cls: type[Asset]) -> dict[str, Varies | Instant]:
+    return {name: kind for name, field in cls.model_fields.items() if (kind := marker(field)) is not None}
+
+
+def _marked_values(unit: Asset) -> Iterator[tuple[str, Varies | Instant, Any]]:
+    for field, kind in marked_fields(type(unit)).items():
+        if (value := getattr(unit, field)) is not None:
+            yield field, kind, value
+
+
+class Resolver:
+    def __init__(self, time: Time, folder: Path, origin: Origin) -> None:
+        self._time, self._folder, self._origin = time, folder, origin
+        self._notes: dict[str, None] = {}
+
+    def resolve(self, assets: Mapping[str, Asset], network: Network | None, grid: Grid | None) -> ResolvedCase:
+        units = {name: self._unit(name, asset, grid) for name, asset in assets.items()}
+        if network is not None and grid is not None:
+            for name, asset in self._network_assets(network, grid):
+                if name in units:
+                    message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
+                    raise self._origin.error(["assets", name], message)
+                units[name] = self._unit(name, asset, None)
+        return ResolvedCase(self._time, units, grid, (*(grid.notes if grid else ()), *self._notes), self._origin)
+
+    def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
+        with self._origin.at(keys, subject):
+            values, note = resolve_profile(value, self._time, self._folder)
+        if note:
+            self._notes[note] = None
+        return values
+
+    def _unit(self, name: str, asset: Asset, grid: Grid | None) -> Asset:
+        resolved: dict[str, Any] = {}
+        for field, kind, value in _marked_values(asset):
+            keys, subject = ["assets", name, field], f"{describe(name, asset)}, {field}"
+            if isinstance(kind, Instant):
+                with self._origin.at(keys, subject):
+                    resolved[field] = (self._time.moment(value) - self._time.start) / pd.Timedelta(hours=1)
+                continue
+            values = resolved[field] = self._profile(value, keys, subject)
+            if (wrong := np.flatnonzero(kind.refused(values))).size:
+                when = f"{self._time.index[wrong[0]]:%Y-%m-%d %H:%M}"
+                raise self._origin.error(
+                    keys, f"{subject} is {values[wrong[0]]:g} at {when}; it must be {kind.requirement} in every step."
+                )
+        if grid is not None and asset.bus is not None:
+            with self._origin.at(["assets", name, "bus"], describe(name, asset)):
+                resolved["bus"] = grid.bus_name(asset.bus)
+        return asset.model_copy(update=resolved)
+
+    def _network_assets(self, network: Network, grid: Grid) -> Iterator[tuple[str, Asset]]:
+        shapes: dict[Keys, Floats] = {}
+        kinds: list[tuple[str, Any, dict[str, Any]]] = [
+            ("network_load", grid.loads, {"shed_cost": network.shed_cost}),
+            ("network_injection", grid.injections, {}),
+        ]
+        for role, powers, extra in kinds:
+            cls = find_role(role) if powers else Asset
+            for power in powers:
+                key = power.profile_key
+                if key not in shapes:
+                    subject = ", ".join(["network", *(part for part in key if isinstance(part, str))])
+                    shapes[key] = self._profile(power.profile, ["network", *key], subject)
+                fields = {"bus": power.bus, "p_mw": power.p_mw * shapes[key], "q_mvar": power.q_mvar * shapes[key]}
+                yield power.name, cls.model_validate(fields | extra)
