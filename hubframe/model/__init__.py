@@ -1,0 +1,1 @@
+"""The shared linopy model: the balances and the network models."""

@@ -1,0 +1,123 @@
+"""Names the rows, bounds and cones of a program in the user's words."""
+
+import inspect
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from hubframe.assets.asset import Asset
+from hubframe.assets.bridge import TIME, UNIT
+from hubframe.assets.part import Part
+from hubframe.assets.source import Site
+from hubframe.assets.terms import Ints
+from hubframe.model.circuit import DARK_RULE
+from hubframe.model.curves import APPARENT_POWER
+from hubframe.model.program import Program
+from hubframe.model.sketch import Balance, NetworkLimit, Sketch
+
+Holder = Literal["row", "lower", "upper", "cone"]
+_MOST_FIELDS = 3
+
+
+@dataclass(frozen=True)
+class Group:
+    """Constraints of one kind. `index` is (elements, steps) and holds -1 where there is none."""
+
+    name: str
+    elements: Sequence[str]
+    holder: Holder
+    index: Ints
+    timed: bool = True
+    """False for a rule over the whole horizon, which has one column in `index`."""
+    part: Part | None = None
+    site: Site | None = None
+    balance: Balance | None = None
+    limit: NetworkLimit | None = None
+
+    def take(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.index >= 0, values[self.index], 0) if len(values) else np.zeros(self.index.shape)
+
+    def fields(self, element: int, step: int) -> dict[str, str]:
+        """The unit's fields that this bound or rule was made of, with their values."""
+        unit = self.part.units.get(self.elements[element]) if self.part else None
+        if unit is None or self.site is None:
+            return {}
+        shown = {}
+        for names in _fields_behind(unit, self.site, self.holder if self.holder in ("lower", "upper") else None):
+            values = {name: _spelt(unit, name, step) for name in names}
+            # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
+            shown.update([(name, value) for name, value in values.items() if value is not None][-1:])
+        return dict(list(shown.items())[:_MOST_FIELDS])
+
+
+def _spelt(unit: Asset, name: str, step: int) -> str | None:
+    value = getattr(unit, name)
+    if isinstance(value, np.ndarray):
+        return None if value[step] == type(unit).model_fields[name].default else f"{value[step]:g}"
+    if isinstance(value, bool):
+        return "true" if value else None
+    return None if value is None else f"{value:g}" if isinstance(value, int | float) else f"{value}"[:60]
+
+
+def _fields_behind(unit: Asset, site: Site, keyword: str | None) -> Iterator[list[str]]:
+    fields = type(unit).model_fields
+    for name in site.attributes(keyword):
+        member = None if name in fields else getattr(type(unit), name, None)
+        inner = re.findall(r"self\.(\w+)", _source(member)) if inspect.isfunction(member) else [name]
+        yield [field for field in dict.fromkeys(inner) if field in fields]
+
+
+def _source(function: Any) -> str:
+    try:
+        return inspect.getsource(function)
+    except OSError:
+        return ""
+
+
+def catalog(sketch: Sketch, program: Program) -> list[Group]:
+    """Everything but the equations of the network itself."""
+
+    def rows(labels: Ints) -> Ints:
+        return np.where(labels >= 0, program.rows_of(labels), -1)
+
+    groups = [Group(b.carrier, b.places, "row", rows(b.rows), balance=b) for b in sketch.balances]
+    for limit in sketch.limits:
+        holder: Holder = "row" if limit.is_row else limit.side
+        index = rows(limit.labels) if limit.is_row else limit.labels
+        groups.append(Group(f"{limit.side} {limit.quantity} limit", limit.elements, holder, index, limit=limit))
+
+    known = {rule.constraint: (part, rule) for part in sketch.parts for rule in part.requirements}
+    for key, constraint in sketch.stage.model.constraints.items():
+        part, rule = known.get(key, (None, None))
+        if (rule is None and key.startswith(("network.", "balance."))) or key.endswith(".forms grid"):
+            continue
+        name = rule.name if rule else DARK_RULE if f".{DARK_RULE} " in key else key
+        elements, labels = _by_unit(constraint.labels, "the model" if part is None else part.names[0])
+        groups.append(Group(name, elements, "row", rows(labels), TIME in constraint.dims, part, rule and rule.site))
+
+    for part in sketch.parts:
+        for name, variable in part.variables.items():
+            for side in ("lower", "upper"):
+                group = Group(f"{side} limit of {name}", part.names, side, variable.labels, True, part, variable.site)
+                groups.append(group)
+    first = 0
+    for number, cone in enumerate(sketch.cones):
+        if number in sketch.circle_owners:
+            part, which = sketch.circle_owners[number]
+            index = first + np.arange(cone.x1.const.size).reshape(cone.x1.shape)
+            groups.append(Group(APPARENT_POWER, part.names, "cone", index, True, part, part.circles[which].site))
+        first += cone.x1.const.size
+    return [group for group in groups if (group.index >= 0).any()]
+
+
+def _by_unit(labels: xr.DataArray, otherwise: str) -> tuple[list[str], Ints]:
+    """A constraint of any shape as (elements, steps)."""
+    others = [dim for dim in labels.dims if dim not in (UNIT, TIME)]
+    order = [dim for dim in (UNIT, *others, TIME) if dim in labels.dims]
+    table = labels.variable.transpose(*order).values.reshape(-1, labels.sizes.get(TIME, 1))
+    names = [str(name) for name in labels.indexes[UNIT]] if UNIT in labels.indexes else [otherwise]
+    return [name for name in names for _ in range(len(table) // len(names))], table

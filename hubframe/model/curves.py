@@ -1,0 +1,49 @@
+"""The plugins' apparent-power circles and convex costs."""
+
+import numpy as np
+
+from hubframe.assets.bridge import read_columns
+from hubframe.assets.part import Part, Requirement
+from hubframe.assets.terms import Terms
+from hubframe.model.cones import Cone, Kind
+from hubframe.model.sketch import Sketch
+
+APPARENT_POWER = "apparent power"
+
+# (45)-(47): the radius that gives the hexagon the circle's area.
+KAPPA = 1.0996
+
+_OCTAGON = tuple((round(np.cos(angle), 15), round(np.sin(angle), 15)) for angle in np.arange(8) * np.pi / 4)
+_FAR = 1e4
+
+
+def add_circles(sketch: Sketch, hexagons: bool) -> None:
+    for part in sketch.parts:
+        for number, circle in enumerate(part.circles):
+            if hexagons:
+                _add_hexagon(sketch, part, number)
+            else:
+                sketch.circle_owners[len(sketch.cones)] = (part, number)
+                sketch.cones.append(Cone(Kind.CIRCLE, circle.p, circle.q, circle.s_max, circle.s_max, seeds=_OCTAGON))
+
+
+def _add_hexagon(sketch: Sketch, part: Part, number: int) -> None:
+    circle = part.circles[number]
+    for side, normal in enumerate(np.pi / 6 + np.arange(6) * np.pi / 3):
+        reach = circle.p * round(np.cos(normal), 15) + circle.q * np.sin(normal)
+        name = f"{part.label}.{APPARENT_POWER} {number}, side {side}"
+        sketch.rows(name, reach - circle.s_max * (KAPPA * np.sqrt(3) / 2), "<=", part.coords)
+        part.requirements.append(Requirement(APPARENT_POWER, name, circle.site))
+
+
+def add_squares(sketch: Sketch) -> None:
+    squares = [square for part in sketch.parts for square in part.squares]
+    if not squares:
+        return
+    lower, upper, _ = read_columns(sketch.stage.model)
+    for square in squares:
+        # Tangents at the ends of the range keep the first LP bounded.
+        ends = np.clip(square.x.span(lower, upper), -_FAR, _FAR)
+        zero, one = Terms.of_constant(0.0), Terms.of_constant(1.0)
+        seeds = ((ends[0], 0.0), (ends[1], 0.0))
+        sketch.cones.append(Cone(Kind.SQUARE, square.x, zero, Terms.of_labels(square.epigraph), one, seeds=seeds))

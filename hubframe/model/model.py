@@ -1,0 +1,143 @@
+"""Builds the shared linopy model of a case."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from hubframe.assets.bridge import TIME, coordinates, expression_data
+from hubframe.assets.building import build_parts, time_axis
+from hubframe.assets.part import Past, Stage
+from hubframe.assets.terms import Floats, Terms
+from hubframe.case.case import Case, resolved
+from hubframe.case.resolved import ResolvedCase
+from hubframe.errors import InputError, suggest
+from hubframe.model import curves, pools
+from hubframe.model.circuit import Circuit, read_circuit, size_mva
+from hubframe.model.networks import MODELS, ReadVoltages, single_bus
+from hubframe.model.program import Program, read_program
+from hubframe.model.sketch import Sketch
+
+DEFAULT_MODEL = "exact"
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A built model, and how to read a solution of it."""
+
+    name: str
+    sketch: Sketch
+    circuit: Circuit | None
+    read_voltages: ReadVoltages | None
+    seconds: float
+
+    def program(self) -> Program:
+        sketch = self.sketch
+        offset = sum(float(cost.const.sum()) for part in sketch.parts for cost in part.costs.values())
+        size = size_mva(sketch) or (self.circuit.base_mva if self.circuit else 0.0)
+        return read_program(sketch.stage.model, offset, sketch.cones, size)
+
+    def columns(self) -> dict[str, Terms]:
+        """Each column of the schedule, over the steps."""
+        return {
+            f"{name}.{quantity}": terms[row]
+            for part in self.sketch.parts
+            for quantity, terms in part.columns().items()
+            for row, name in enumerate(part.names)
+        }
+
+    def tidy(self, x: Floats) -> Floats:
+        """Sets the variables that only bound a square or a peak to their true values."""
+        x = x.copy()
+        for part in self.sketch.parts:
+            for square in part.squares:
+                x[square.epigraph] = square.x.value(x) ** 2
+            for peak in part.peaks:
+                x[peak.labels] = np.maximum(np.maximum.accumulate(peak.x.value(x), axis=1), peak.initial[:, None])
+        return x
+
+
+class Model:
+    """A case's model before it is solved. Add to `linopy`, then pass the model to `solve`."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+
+    @property
+    def linopy(self) -> "linopy.Model":
+        """The shared linopy model. Its time coordinate is UTC."""
+        return self._formulation.sketch.stage.model
+
+    def __getitem__(self, column: str) -> Any:
+        """A column of the schedule, such as "cell.p_mw", as a linopy expression over time."""
+        columns, stage = self._formulation.columns(), self._formulation.sketch.stage
+        if column not in columns:
+            raise InputError(f'The schedule has no column "{column}". {suggest(column, columns)}')
+        return linopy.LinearExpression(expression_data(columns[column], coordinates(time_axis(stage))), stage.model)
+
+
+def build(case: Case, model: str = DEFAULT_MODEL) -> Model:
+    """Build a case under a network model: "exact", "paper", "lindistflow" or "copperplate"."""
+    return Model(formulate(resolved(case), model))
+
+
+def formulate(
+    case: ResolvedCase,
+    model: str = DEFAULT_MODEL,
+    *,
+    history: Mapping[str, Past] | None = None,
+    reaches_end: bool = True,
+    is_window: bool = False,
+    balance_power: bool = True,
+) -> Formulation:
+    """Build the model.
+
+    `history` gives the state before the first step, and `reaches_end` is False where more steps follow.
+    `is_window` marks a slice of a case that was checked whole, so a carrier may have no supply within it.
+    Without `balance_power` there is no electrical side at all, for a schedule that the AC check balances.
+    """
+    if model not in MODELS:
+        raise InputError(f'There is no network model "{model}". {suggest(model, MODELS)}')
+    if not case.units:
+        raise case.origin.error(["assets"], "the case has no assets. `hubframe types` lists what it can have.")
+    began, feeder = time.perf_counter(), case.feeder
+    with strict_arithmetic():
+        stage = Stage(linopy.Model(), case.time.index, case.time.hours, history or {}, reaches_end)
+        stage.model.parameters = xr.Dataset(coords={TIME: time_axis(stage)})
+        sketch = Sketch(case, stage, build_parts(stage, case.units))
+        if not is_window:
+            pools.check_supplies(sketch)
+        pools.balance_pools(sketch)
+        curves.add_circles(sketch, MODELS[model].hexagons)
+        curves.add_squares(sketch)
+        circuit, read_voltages = None, None
+        if balance_power and feeder is None:
+            single_bus(sketch)
+        elif balance_power and feeder is not None:
+            circuit = read_circuit(sketch, feeder)
+            read_voltages = MODELS[model].add(sketch, circuit)
+        _add_objective(sketch)
+    return Formulation(model, sketch, circuit, read_voltages, time.perf_counter() - began)
+
+
+@contextmanager
+def strict_arithmetic() -> Iterator[None]:
+    """linopy's legacy arithmetic aligns by position and turns NaN into 0. The switch is process-wide."""
+    with linopy.options:
+        linopy.options["semantics"] = "v1"
+        yield
+
+
+def _add_objective(sketch: Sketch) -> None:
+    """Without its constant, which linopy refuses, and on top of what a plugin put there itself."""
+    model = sketch.stage.model
+    costs = (cost.flat().summed(0) for part in sketch.parts for cost in part.costs.values())
+    total = sum(costs, Terms.of_constant(0.0)).variable_part
+    objective = linopy.LinearExpression(expression_data(total, xr.Coordinates()), model)
+    own = model.objective.expression
+    model.add_objective(objective + own if own.nterm else objective, overwrite=True)

@@ -1,0 +1,126 @@
+"""The linopy model as arrays, with the cones that go with it: what the solver works on."""
+
+from dataclasses import dataclass, replace
+
+import linopy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from hubframe.assets.bridge import TIME, read_columns, read_terms
+from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
+from hubframe.errors import InputError
+from hubframe.model.cones import Cone, Cones, Tangents, flatten, widen
+
+NO_STEP = -1
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost @ x + offset. Column i is linopy's variable with label i."""
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    step: Ints
+    """The step of each column."""
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    row_labels: Ints
+    """linopy's label of each row, rising. Rows that were added later come after those."""
+    cones: Cones
+    seeds: Tangents
+    size_mva: float
+    """The power that tolerances are relative to."""
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    def rows_of(self, labels: ArrayLike) -> Ints:
+        return np.asarray(np.searchsorted(self.row_labels, labels))
+
+    def with_columns(
+        self, cost: Floats, step: Ints, rows: Ints | None = None, entries: ArrayLike = 1.0
+    ) -> "tuple[Program, Ints]":
+        """Add columns that are 0 or more, each with an entry in one row if `rows` is given. Returns their labels."""
+        count, total = len(cost), self.columns + len(cost)
+        labels = np.arange(self.columns, total)
+        matrix = widen(self.matrix, total)
+        if rows is not None:
+            matrix = matrix + sparse.csr_array((np.broadcast_to(entries, count), (rows, labels)), shape=matrix.shape)
+        wider = replace(
+            self,
+            cost=np.concatenate([self.cost, cost]),
+            lower=np.concatenate([self.lower, np.zeros(count)]),
+            upper=np.concatenate([self.upper, np.full(count, np.inf)]),
+            integer=np.concatenate([self.integer, np.zeros(count, dtype=bool)]),
+            step=np.concatenate([self.step, step]),
+            matrix=matrix,
+            cones=self.cones.widened(total),
+        )
+        return wider, labels
+
+    def with_rows(self, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> "tuple[Program, Ints]":
+        """Add lower <= terms <= upper. Returns the rows' positions."""
+        low, high = (np.broadcast_to(bound - terms.const, terms.shape).ravel() for bound in (lower, upper))
+        taller = replace(
+            self,
+            matrix=sparse.vstack([self.matrix, terms.matrix(self.columns)], format="csr"),
+            row_lower=np.concatenate([self.row_lower, low]),
+            row_upper=np.concatenate([self.row_upper, high]),
+        )
+        return taller, len(self.row_lower) + np.arange(len(low))
+
+
+def read_program(model: linopy.Model, offset: float, families: list[Cone], size_mva: float) -> Program:
+    """linopy's own export is not used: it drops a row such as 0 * x >= 1, and with it a demand that has no supply."""
+    _refuse_unsupported(model)
+    lower, upper, integer = read_columns(model)
+    columns = len(lower)
+    step = np.full(columns, NO_STEP)
+    for _, variable in model.variables.items():
+        if TIME in variable.dims and variable.sizes[TIME] == len(model.parameters.indexes[TIME]):
+            labels = np.moveaxis(variable.labels.values, variable.dims.index(TIME), -1)
+            step[labels[labels != NO_VARIABLE]] = np.nonzero(labels != NO_VARIABLE)[-1]
+
+    matrices, limits, row_labels = [sparse.csr_array((0, columns))], [np.zeros((2, 0))], [np.zeros(0, dtype=np.int64)]
+    for _, constraint in model.constraints.items():
+        data = constraint.data
+        dims = data["labels"].dims
+        active = data["labels"].values != -1
+        terms = read_terms(data, data["rhs"], dims)[active]
+        sign = data["sign"].transpose(*dims).values[active]
+        matrices.append(terms.matrix(columns))
+        limits.append(
+            np.array([np.where(sign == "<=", -np.inf, terms.const), np.where(sign == ">=", np.inf, terms.const)])
+        )
+        row_labels.append(data["labels"].values[active])
+    matrix = sparse.vstack(matrices, format="csr")
+    row_lower, row_upper = np.concatenate(limits, axis=1)
+
+    objective = model.objective.expression.data
+    cost = read_terms(objective, objective["const"], ()).matrix(columns).toarray().ravel()
+    if not (np.isfinite(cost).all() and np.isfinite(matrix.data).all()) or np.isnan([lower, upper]).any():
+        raise InputError("The linopy model holds a NaN, or an infinite coefficient. Check what was added to it.")
+    cones, seeds = flatten(families, columns)
+    return Program(
+        cost, offset, lower, upper, integer, step, matrix, row_lower, row_upper, np.concatenate(row_labels),
+        cones, seeds, size_mva,
+    )  # fmt: skip
+
+
+def _refuse_unsupported(model: linopy.Model) -> None:
+    unsupported = {
+        "a quadratic objective (use Block.cost_square)": model.is_quadratic,
+        "maximisation": model.sense != "min",
+        "semi-continuous variables": len(model.semi_continuous) > 0,
+        "SOS constraints (call apply_sos_reformulation on it)": len(model.variables.sos) > 0,
+        "indicator constraints": len(model.indicator_constraints) > 0,
+    }
+    for what, present in unsupported.items():
+        if present:
+            raise InputError(f"The linopy model has {what}, which hubframe cannot solve. Keep it a linear MILP.")
