@@ -1,0 +1,1 @@
+"""Solves a program with HiGHS: refinement, the search for integers, prices and diagnosis."""

@@ -1,0 +1,194 @@
+"""Explains why a case has no schedule: what is short, when, by how much, and what is in the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hubframe.assets.part import REACTIVE
+from hubframe.assets.terms import Floats
+from hubframe.errors import listing
+from hubframe.model.catalog import Group, catalog
+from hubframe.model.circuit import DARK_RULE
+from hubframe.model.program import Program
+from hubframe.model.sketch import Sketch
+from hubframe.solver.clock import Clock, Stopped
+from hubframe.solver.elastic import Slack, make_elastic
+from hubframe.solver.prices import Duals, shadow_prices
+from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.search import Search
+
+_NOTICEABLE = 1e-7
+_MOST_FINDINGS, _MOST_OBSTACLES = 3, 4
+_FAR = 1e7
+
+
+def explain_infeasible(sketch: Sketch, program: Program, clock: Clock) -> str:
+    """One search of the elastic program, and one LP for the limits that bind in it."""
+    groups = catalog(sketch, program)
+    elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups, asset_bounds=False)
+    outcome = Search(elastic, clock, gap=1e-3).run()
+    if outcome.schedule is None:
+        return "the rules contradict each other, and the cause was not found in time; try a longer time limit."
+    x, lp = outcome.schedule.x, outcome.relaxation
+    broken = [slack for slack in slacks if slack.amounts(x).max() > _NOTICEABLE]
+    if not broken:
+        return "the case lies on the very edge of what is feasible. Loosen its tightest limit a little."
+    if dark := [slack for slack in broken if slack.group.name == DARK_RULE]:
+        return _dark_island(sketch, dark, x)
+
+    clock.allow(5)
+    lp.release()
+    lp.fix(lp.integers, x[lp.integers])
+    lp.set_cost(outcome.schedule.penalty.applied(lp)[0])
+    explainer = _Explainer(sketch, elastic, groups, x, _duals(lp))
+    # Reactive power goes short along with active power, and is then no news.
+    broken.sort(key=lambda slack: (slack.group.name == REACTIVE, -slack.weight * slack.amounts(x).sum()))
+    return "\n  Also, ".join(explainer.sentence(slack) for slack in broken[:_MOST_FINDINGS])
+
+
+def _duals(lp: Relaxation) -> Duals | None:
+    try:
+        x = lp.solve()
+    except Stopped:
+        return None
+    return None if x is None else Duals(x, *lp.duals(), lp.program.cones.values(x)[2], np.inf)
+
+
+def _when(sketch: Sketch, step: int) -> str:
+    return f"{sketch.stage.times[step]:%Y-%m-%d %H:%M}"
+
+
+def grid_forming_advice(sketch: Sketch) -> str:
+    formers = [name for part in sketch.parts if part.former for name in part.names]
+    could = [name for name, unit in sketch.case.units.items() if not getattr(unit, "grid_forming", True)]
+    advice = [f"{_quoted(formers)} can form a grid while running."] if formers else []
+    advice += [f"{_quoted(could)} could form one with grid_forming: true."] if could else []
+    return " ".join(advice) or "No unit in the case can form a grid; add one that can."
+
+
+def _quoted(names: list[str]) -> str:
+    return listing((f'"{name}"' for name in dict.fromkeys(names)), most=4)
+
+
+def _dark_island(sketch: Sketch, slacks: list[Slack], x: Floats) -> str:
+    step = min(int(np.argmax((slack.amounts(x) > _NOTICEABLE).any(axis=0))) for slack in slacks)
+    names = [s.group.elements[at] for s in slacks for at in np.flatnonzero(s.amounts(x)[:, step] > _NOTICEABLE)]
+    return (
+        f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {_quoted(names)} cannot go "
+        f"without power. {grid_forming_advice(sketch)} Or let the loads be shed, with a shed_cost."
+    )
+
+
+@dataclass(frozen=True)
+class _Explainer:
+    sketch: Sketch
+    program: Program
+    groups: list[Group]
+    x: Floats
+    duals: Duals | None
+
+    def sentence(self, slack: Slack) -> str:
+        group, amounts = slack.group, slack.amounts(self.x)
+        by_step = amounts.sum(axis=0) if group.balance else amounts.max(axis=0)
+        step = int(np.argmax(by_step > by_step.max() * (1 - 1e-6)))
+        element = int(amounts[:, step].argmax())
+        others = int((by_step > _NOTICEABLE).sum()) - 1
+        when = f"at {_when(self.sketch, step)}" if group.timed else "over the horizon"
+        when += f" (and in {others} other step{'s' * (others > 1)})" if others else ""
+        if (balance := group.balance) is not None:
+            carrier, unit = ("reactive power", "Mvar") if balance.carrier == REACTIVE else (balance.carrier, "MW")
+            size = f"{by_step[step] * balance.mw_per_unit:.4g} {unit}"
+            what = f"{carrier} falls {size} short" if slack.sign > 0 else f"{size} of {carrier} has nowhere to go"
+            finding = f"{what} {when}"
+        elif (limit := group.limit) is not None:
+            value, scale = (np.broadcast_to(a, amounts.shape)[element, step] for a in (limit.limit, limit.scale))
+            reached = max(value**limit.power - slack.sign * amounts[element, step] / scale, 0) ** (1 / limit.power)
+            if limit.quantity == "voltage":
+                against = f"below v_min_pu = {value:g}" if limit.side == "lower" else f"above v_max_pu = {value:g}"
+                finding = f"the voltage at {group.elements[element]} reaches {reached:.4f} pu {when}, {against}"
+            else:
+                finding = f"{group.elements[element]} carries {100 * reached:.1f} % of its rated current {when}"
+        else:
+            fields = _with_values(group.fields(element, step))
+            finding = (
+                f'"{group.elements[element]}" misses its rule "{group.name}" by {amounts[element, step]:.4g} {when}'
+                + (f", given {fields}" if fields else "")
+            )
+        return "; ".join([finding, *self._obstacles(slack, element, step)]) + "."
+
+    def _obstacles(self, slack: Slack, element: int, step: int) -> list[str]:
+        """The limits whose loosening would help, those of the same step first."""
+        found: list[tuple[int, float, str]] = []
+        own = None if slack.group.balance or slack.group.limit else slack.group.elements[element]
+        shared = slack.group.part is not None and next(iter(slack.group.part.units.values())).spans_assets
+        for group in self.groups:
+            if self.duals is None or group is slack.group or group.balance is not None:
+                continue
+            worth = shadow_prices(group, self.duals, self.program) / slack.weight
+            for at in np.flatnonzero(worth.max(axis=1) > 0.02):
+                steps = np.flatnonzero(worth[at] > 0.02)
+                nearest = int(steps[np.abs(steps - step).argmin()])
+                text = self._obstacle(group, at, nearest)
+                if text and (own is None or shared or group.elements[at] == own):
+                    found.append((abs(nearest - step) * group.timed, -worth[at, nearest], text))
+        if slack.group.balance is not None:
+            found += [(0, 0.0, text) for text in self._circumstances(slack, step)]
+        return list(dict.fromkeys(text for *_, text in sorted(found)))[:_MOST_OBSTACLES]
+
+    def _obstacle(self, group: Group, element: int, step: int) -> str | None:
+        name = group.elements[element]
+        if group.limit is not None:
+            return f"{name} is at its {group.name}"
+        if group.part is None:
+            return f'the rule "{group.name}" binds'
+        if fields := group.fields(element, step):
+            return f'"{name}" is at {_with_values(fields)}'
+        return f'"{name}" is at its {group.name} limit' if group.holder == "cone" else None
+
+    def _circumstances(self, slack: Slack, step: int) -> list[str]:
+        """What no dual shows: an open connection, and on/off decisions."""
+        carrier, said = slack.group.name, []
+        for part in self.sketch.parts:
+            if carrier not in part.injections:
+                continue
+            supply = part.injections[carrier].value(self.x)[:, step]
+            switches = {name: v for name, v in part.variables.items() if v.binary and not v.hidden}
+            for row, (name, unit) in enumerate(part.units.items()):
+                if not unit.in_service[step]:
+                    said.append(f'"{name}" is out of service')
+                elif part.connection is not None and not part.connection.connected[row, step]:
+                    said.append(f'"{name}" is not connected')
+                for quantity, variable in switches.items():
+                    if variable.labels[row, step] < 0 or not unit.in_service[step]:
+                        continue
+                    on = self.x[variable.labels[row, step]] > 0.5
+                    if slack.sign > 0 and not on:
+                        said.append(
+                            f'"{name}" is kept at {quantity} = 0 by its own rules, such as a minimum output or time'
+                        )
+                    elif slack.sign < 0 and on and supply[row] > _NOTICEABLE:
+                        unit_name = "Mvar" if carrier == REACTIVE else "MW"
+                        said.append(f'"{name}" gives at least {supply[row]:.4g} {unit_name} with {quantity} = 1')
+        return said
+
+
+def _with_values(fields: dict[str, str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in fields.items())
+
+
+def explain_unbounded(sketch: Sketch, program: Program, clock: Clock) -> str:
+    """With every variable boxed in far away, those that reach the box are the culprits."""
+    boxed = replace(program, lower=np.maximum(program.lower, -_FAR), upper=np.minimum(program.upper, _FAR))
+    try:
+        x = Relaxation(boxed, clock).solve()
+    except Stopped:
+        x = None
+    culprits = [
+        f'"{name}" ({quantity})'
+        for part in sketch.parts
+        for quantity, variable in part.variables.items()
+        for name, labels in zip(part.names, variable.labels, strict=True)
+        if x is not None and (np.abs(x[labels[labels >= 0]]) > 1e-3 * _FAR).any()
+    ]
+    who = listing(culprits, most=5) or "a variable that was added to the linopy model"
+    return f"the case is unbounded: it earns without limit through {who}. Give it a limit, or check its price's sign."

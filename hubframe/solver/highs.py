@@ -1,0 +1,169 @@
+"""A live HiGHS model: rows, bounds and costs change between solves, and each starts from the last basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hubframe.assets.terms import Floats, Ints, Mask
+from hubframe.solver.clock import Clock, Stopped
+
+_Status = highspy.HighsModelStatus
+_FEASIBLE = 2
+# Below this a solve is over before Ctrl-C is missed, and polling for it would cost more than it is worth.
+_COLUMNS_WORTH_POLLING = 100_000
+
+
+class Verdict(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    UNDECIDED = auto()
+
+
+_VERDICTS = {
+    _Status.kOptimal: Verdict.OPTIMAL,
+    _Status.kInfeasible: Verdict.INFEASIBLE,
+    _Status.kUnbounded: Verdict.UNBOUNDED,
+}
+
+
+@dataclass(frozen=True)
+class MipOutcome:
+    verdict: Verdict
+    x: Floats | None
+    bound: float
+
+
+class Highs:
+    def __init__(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        matrix: sparse.csr_array,
+        row_lower: Floats,
+        row_upper: Floats,
+        clock: Clock,
+    ) -> None:
+        self._clock, self.columns = clock, len(cost)
+        self._highs = highspy.Highs()
+        self.set_options(output_flag=False, threads=1)
+        self._highs.addVars(self.columns, lower, upper)
+        self.set_cost(cost)
+        self.add_rows(matrix, row_lower, row_upper)
+        if not self.columns:
+            # HiGHS calls a model without columns solved, whatever its rows ask for.
+            self._highs.addVar(0, 0)
+        if self.columns > _COLUMNS_WORTH_POLLING:
+            self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            # HiGHS ignores a name or value that it does not know.
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {name} = {value!r}")
+
+    @property
+    def rows(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        self._accept(
+            self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        )
+
+    def add_columns(self, cost: Floats, upper: Floats, matrix: sparse.csc_array) -> None:
+        count = len(cost)
+        self._accept(
+            self._highs.addCols(
+                count, cost, np.zeros(count), upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+            )
+        )
+        self.columns += count
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._accept(self._highs.deleteRows(len(rows), rows))
+
+    def set_cost(self, cost: Floats, columns: Ints | None = None) -> None:
+        self._accept(self._highs.changeColsCost(len(cost), np.arange(len(cost)) if columns is None else columns, cost))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._accept(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._accept(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    @staticmethod
+    def _accept(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise OverflowError("HiGHS refused a coefficient or bound; some value in the case is far too large")
+
+    def _run(self, seconds: float) -> Any:
+        # The limit counts all runs of this object.
+        self.set_options(time_limit=self._highs.getRunTime() + seconds)
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _Status.kNotset:
+            # Other code in this process has started HiGHS's shared workers with another thread count.
+            highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
+        return self._highs.getModelStatus()
+
+    def solve_lp(self) -> Verdict:
+        for presolve in ("choose", "choose", "off"):
+            self._clock.check()
+            self.set_options(presolve=presolve)
+            status = self._run(self._clock.remaining)
+            if status in _VERDICTS:
+                return _VERDICTS[status]
+            if status in (_Status.kTimeLimit, _Status.kInterrupt):
+                raise Stopped
+            # A worn basis is the usual cause, so start afresh.
+            self._highs.clearSolver()
+        return Verdict.UNDECIDED
+
+    def solve_mip(
+        self,
+        integer: Mask,
+        *,
+        offset: float,
+        gap: float,
+        seconds: float,
+        start: Floats | None,
+        should_stop: Callable[[int, float, float], bool],
+    ) -> MipOutcome:
+        """`should_stop` is asked with the nodes so far, the best cost and the bound."""
+        columns = np.flatnonzero(integer)
+        self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+        self._highs.changeObjectiveOffset(offset)
+        self.set_options(mip_rel_gap=gap, mip_abs_gap=gap)
+        if start is not None:
+            self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+        def poll(event: Any) -> None:
+            state = event.data_out
+            stop = should_stop(state.mip_node_count, state.mip_primal_bound, state.mip_dual_bound)
+            event.interrupt(stop or self._clock.interrupted)
+
+        self._highs.cbMipInterrupt.subscribe(poll)
+        status, info = self._run(seconds), self._highs.getInfo()
+        verdict = Verdict.INFEASIBLE if status == _Status.kUnboundedOrInfeasible else _VERDICTS.get(status)
+        # Without an incumbent the solution reads as all zeros.
+        x = self.x() if info.primal_solution_status == _FEASIBLE else None
+        trusted = status in (_Status.kOptimal, _Status.kInterrupt, _Status.kTimeLimit) and len(columns)
+        return MipOutcome(verdict or Verdict.UNDECIDED, x, info.mip_dual_bound if trusted else -np.inf)
+
+    def x(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value[: self.columns], dtype=float)
+
+    def duals(self) -> tuple[Floats, Floats]:
+        """Of the rows and of the columns' bounds."""
+        solution = self._highs.getSolution()
+        return np.array(solution.row_dual, dtype=float), np.array(solution.col_dual[: self.columns], dtype=float)
+
+    @property
+    def iterations(self) -> int:
+        return int(self._highs.getInfo().simplex_iteration_count)

@@ -1,0 +1,73 @@
+"""A program's LP, with the tangents found so far in place of its cones."""
+
+import numpy as np
+from scipy import sparse
+
+from hubframe.assets.terms import Floats, Ints
+from hubframe.model.cones import Tangents
+from hubframe.model.program import Program
+from hubframe.solver.accuracy import Accuracy
+from hubframe.solver.clock import Clock
+from hubframe.solver.highs import Highs, Verdict
+
+
+class Relaxation:
+    """Every point of the true problem is feasible here. At the program's own cost and bounds, it gives a lower bound."""
+
+    def __init__(self, program: Program, clock: Clock, tangents: Tangents | None = None) -> None:
+        self.program, self.clock = program, clock
+        self.accuracy = Accuracy(program)
+        self.highs = Highs(
+            program.cost, program.lower, program.upper, program.matrix, program.row_lower, program.row_upper, clock
+        )
+        self.tangents = Tangents.joined([])
+        self.add(program.seeds if tangents is None else tangents)
+        self.cost = program.cost
+        self.integers = np.flatnonzero(program.integer)
+        self.verdict = Verdict.UNDECIDED
+
+    def add(self, tangents: Tangents) -> None:
+        if len(tangents):
+            matrix, const = self.program.cones.excess_over(tangents)
+            self.highs.add_rows(matrix, -const, np.full(len(const), np.inf))
+            self.tangents = Tangents.joined([self.tangents, tangents])
+
+    def set_cost(self, cost: Floats) -> None:
+        if cost is not self.cost:
+            self.cost = cost
+            self.highs.set_cost(cost)
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        self.highs.set_bounds(columns, values, values)
+
+    def release(self) -> None:
+        self.highs.set_bounds(self.integers, self.program.lower[self.integers], self.program.upper[self.integers])
+
+    def solve(self) -> Floats | None:
+        """The optimum; without one, `verdict` says why."""
+        self.verdict = self.highs.solve_lp()
+        return self.highs.x() if self.verdict is Verdict.OPTIMAL else None
+
+    def duals(self) -> tuple[Floats, Floats, Floats]:
+        """Of the program's rows, of its columns' bounds, and of each cone's tangents together."""
+        rows, columns = self.highs.duals()
+        own = len(self.program.row_lower)
+        return (
+            rows[:own],
+            columns[: self.program.columns],
+            np.bincount(self.tangents.cone, rows[own:], len(self.program.cones)).astype(float),
+        )
+
+    def fresh(self, cost: Floats) -> Highs:
+        """A new HiGHS model of the same rows, with the integers free."""
+        program = self.program
+        matrix, const = program.cones.excess_over(self.tangents)
+        return Highs(
+            cost,
+            program.lower,
+            program.upper,
+            sparse.vstack([program.matrix, matrix], format="csr"),
+            np.concatenate([program.row_lower, -const]),
+            np.concatenate([program.row_upper, np.full(len(const), np.inf)]),
+            self.clock,
+        )

@@ -1,0 +1,122 @@
+"""Turns a choice of integers into a schedule that lies on the curves.
+
+Tangents stop a line from losing too little. Where wasting power pays, the LP also lets it lose too much. Such a
+step gets a price on how far each l lies above its tangent at the last point. That distance is the invented loss
+plus the squared move of the flows, so the price both removes the one and damps the other, and it is zero at rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hubframe.assets.terms import Floats, Ints
+from hubframe.model.cones import Kind, Tangents
+from hubframe.solver.accuracy import Errors
+from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.rounding import Rounding
+
+_MOST_ROUNDS = 80
+_PRICE_GROWTH = 2.0
+_CHEAPEST, _DEAREST = 0.25, 1e5
+"""Times the usual marginal cost. Losses that survive the dearest price are not there for profit."""
+
+
+@dataclass(frozen=True)
+class Penalty:
+    price: Floats
+    """By step, per MVA of invented loss."""
+    anchors: Tangents
+
+    def moved_to(self, relaxation: Relaxation, errors: Errors) -> "Penalty":
+        cones = relaxation.program.cones
+        priced = np.flatnonzero((cones.kind == Kind.LINE) & (self.price[cones.step] > 0))
+        return Penalty(self.price, cones.tangents(errors.values, priced))
+
+    def applied(self, relaxation: Relaxation) -> tuple[Floats, float]:
+        """The cost vector and offset with this penalty added."""
+        program = relaxation.program
+        if not len(self.anchors):
+            return program.cost, program.offset
+        cones, which = program.cones, self.anchors.cone
+        matrix, const = cones.excess_over(self.anchors)
+        prices = self.price[cones.step[which]] * cones.weight[which]
+        return program.cost + prices @ matrix, program.offset + float(prices @ const)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    x: Floats
+    cost: float
+    penalty: Penalty
+    errors: Errors
+
+    @property
+    def settled(self) -> bool:
+        return self.errors.settled
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: any settled schedule beats any that is not."""
+        return (0.0 if self.settled else 1 + float(self.errors.invented_mva.sum()), self.cost)
+
+
+class Settler:
+    def __init__(self, relaxation: Relaxation, rounding: Rounding, patience: float) -> None:
+        """It goes on while a round lowers the cost by more than `patience`, as a share."""
+        self._lp, self._rounding, self._patience = relaxation, rounding, patience
+        self._program = relaxation.program
+        self.no_penalty = Penalty(np.zeros(relaxation.accuracy.steps), Tangents.joined([]))
+        self.best: Schedule | None = None
+
+    def settle(
+        self, columns: Ints, values: Floats, penalty: Penalty | None = None, *, threshold: float = 0.5
+    ) -> Schedule | None:
+        """Fix these integers, round the others as they turn out to matter, and refine. None if that is infeasible."""
+        lp, penalty = self._lp, penalty or self.no_penalty
+        lp.release()
+        lp.fix(columns, values)
+        found: Schedule | None = None
+        last_cost, usual_price = np.inf, 0.0
+        for _ in range(_MOST_ROUNDS):
+            lp.set_cost(penalty.applied(lp)[0])
+            if (x := lp.solve()) is None:
+                break
+            errors, rounded = lp.accuracy.measure(x), self._rounding.round(x, threshold)
+            if errors.burning.any() and not usual_price:
+                usual_price = self._usual_price()
+            cost = float(self._program.cost @ rounded.x + self._program.offset)
+            if not len(rounded.stubborn):
+                schedule = Schedule(rounded.x, cost, penalty, errors)
+                found = schedule if found is None or schedule.rank < found.rank else found
+                if errors.settled or not len(errors.wanted):
+                    self._offer(schedule)
+                resting = not penalty.price.any() or abs(last_cost - cost) <= self._patience * max(abs(cost), 1)
+                hopeless = errors.burning.any() and penalty.price[errors.burning].min() > _DEAREST * usual_price
+                if (errors.settled and resting) or (hopeless and not len(errors.wanted)):
+                    break
+            last_cost = cost
+            lp.fix(rounded.stubborn, rounded.x[rounded.stubborn])
+            lp.add(lp.accuracy.tangents(errors))
+            penalty = self._next_penalty(penalty, errors, usual_price)
+        if found is not None and (x is not None or found.settled):
+            self._offer(found)
+            return found
+        return None
+
+    def _offer(self, schedule: Schedule) -> None:
+        if self.best is None or schedule.rank < self.best.rank:
+            self.best = schedule
+
+    def _usual_price(self) -> float:
+        """What a MVA of loss costs or earns in a step, roughly: a first guess that is doubled as needed."""
+        cones = self._program.cones
+        lines = cones.weight > 0
+        worth = np.abs(self._lp.duals()[2][lines]) / cones.weight[lines]
+        paid = np.abs(self._program.cost[self._program.cost != 0])
+        typical = np.quantile(paid, 0.1) if len(paid) else 1.0
+        return float(max(np.median(worth), typical))
+
+    def _next_penalty(self, penalty: Penalty, errors: Errors, usual_price: float) -> Penalty:
+        raised = np.clip(penalty.price * _PRICE_GROWTH, _CHEAPEST * usual_price, 2 * _DEAREST * usual_price)
+        price = np.where(errors.burning, raised, penalty.price)
+        return Penalty(price, penalty.anchors).moved_to(self._lp, errors)
