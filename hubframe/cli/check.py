@@ -1,0 +1,87 @@
+"""`hubframe check`: is the input sound, and how does the network look before anything is scheduled?"""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hubframe.assets.part import POWER, REACTIVE
+from hubframe.case.case import resolved
+from hubframe.case.resolved import ResolvedCase
+from hubframe.cli.inputs import assignments, case_of
+from hubframe.errors import InputError
+from hubframe.model.circuit import electrical_parts
+from hubframe.model.model import formulate
+from hubframe.network import Network, read_grid
+from hubframe.validation import BaseFlow, base_flow
+
+
+def check(options: Namespace) -> None:
+    if Path(options.case).suffix.lower() in (".yaml", ".yml"):
+        figures = _check_case(resolved(case_of(options)))
+    elif assignments("--set", options.set):
+        raise InputError(f"--set changes a case file, and {options.case} is a network. Name it in a case file.")
+    else:
+        figures = _check_network(options.case)
+    print(json.dumps(figures, indent=2) if options.json else "\n".join(_lines(options.case, figures)))
+
+
+def _check_network(source: str) -> dict[str, Any]:
+    grid = read_grid(Network(source=source), Path())
+    try:
+        feeder = grid.feeder(grid.supply_buses)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return asdict(base_flow(grid, feeder)) | {"branches": len(feeder.parent), "notes": [*grid.notes, *feeder.notes]}
+
+
+def _check_case(case: ResolvedCase) -> dict[str, Any]:
+    """The base flow has the loads and fixed injections of the step with the most load, and every other unit idle."""
+    sketch = formulate(case, "copperplate").sketch
+    fixed = {
+        name: p + 1j * q
+        for part in electrical_parts(sketch)
+        for name, p, q in zip(part.names, part.injections[POWER].const, part.injections[REACTIVE].const, strict=True)
+    }
+    loads = {name: -power for name, power in fixed.items() if case.units[name].role == "network_load"}
+    given = {name: power for name, power in fixed.items() if case.units[name].role == "network_injection"}
+    demand = sum((power.real for power in loads.values()), np.zeros(sketch.steps))
+    step = int(demand.argmax())
+    figures = {"steps": sketch.steps, "assets": len(case.units), "peak_time": case.time.index[step].isoformat()}
+    if case.grid is None or case.feeder is None:
+        return asdict(BaseFlow(1, float(demand[step]), ())) | figures | {"notes": [*case.notes, *sketch.notes]}
+
+    def by_bus(powers: dict[str, Any]) -> dict[str, complex]:
+        totals: dict[str, complex] = {}
+        for name, power in powers.items():
+            bus = str(case.units[name].bus)
+            totals[bus] = totals.get(bus, 0) + complex(power[step])
+        return totals
+
+    set_points = {
+        str(unit.bus): float(part.connection.vm_pu[row, step])
+        for part in sketch.parts
+        if part.connection is not None and part.connection.vm_pu is not None
+        for row, unit in enumerate(part.units.values())
+    }
+    flow = base_flow(case.grid, case.feeder, loads=by_bus(loads), injections=by_bus(given), vm_pu=set_points)
+    notes = [*case.notes, *case.feeder.notes, *sketch.notes]
+    return asdict(flow) | figures | {"branches": len(case.feeder.parent), "notes": notes}
+
+
+def _lines(source: str, figures: dict[str, Any]) -> list[str]:
+    size = [f"{figures[key]} {key}" for key in ("steps", "assets", "buses", "branches") if key in figures]
+    peak = f" at its peak, {figures['peak_time']}" if "peak_time" in figures else ""
+    rows = [("Size", ", ".join(size).replace(", 1 buses", ", one bus")), ("Load", f"{figures['load_mw']:.6g} MW{peak}")]
+    if figures["losses_mw"] is not None:
+        low, high = (f"{figures[f'v_{end}_pu']:.4f} pu at bus {figures[f'v_{end}_bus']}" for end in ("min", "max"))
+        rows += [("Losses", f"{figures['losses_mw']:.6g} MW, with nothing scheduled"), ("Voltage", f"{low} to {high}")]
+        loading = figures["max_loading_percent"]
+        rows += [
+            ("Loading", "no ratings" if loading is None else f"{loading:.1f} % on {figures['max_loading_element']}")
+        ]
+    rows += [("Warning", text) for text in figures["warnings"]] + [("Note", text) for text in figures["notes"]]
+    return [f"{source} is sound.", *(f"  {title:<10}{text}" for title, text in rows)]

@@ -1,0 +1,88 @@
+"""The commands and their flags. This module imports nothing heavy."""
+
+import argparse
+from typing import Any
+
+from hubframe import __version__
+
+MODELS = ("exact", "paper", "lindistflow", "copperplate")
+_EXIT_CODES = "Exit codes: 0 fine; 1 the schedule fails validation; 2 bad input; 3 no schedule."
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hubframe",
+        description="Schedule multi-carrier microgrids, exact in AC and with a proven bound.",
+        epilog=_EXIT_CODES,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hubframe {__version__}")
+    commands: Any = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, text: str) -> argparse.ArgumentParser:
+        sub: argparse.ArgumentParser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        return sub
+
+    init = command("init", "init:init", "write a starter case")
+    init.add_argument("example", nargs="?", default="ieee33", help="which one (default: ieee33)")
+    init.add_argument("folder", nargs="?", default=".", help="where to (default: here)")
+
+    check = command("check", "check:check", "check a case or a bare network file, and run its base power flow")
+    _case(check, "a case file, a network file or the name of a built-in network")
+    check.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+    run = command("run", "run:run", "schedule a case, check the schedule in AC and write the result folder")
+    _case(run)
+    _output(run, "result")
+    _model(run)
+    _search(run)
+
+    validate = command("validate", "run:validate", "check a schedule from anywhere against a case")
+    _case(validate)
+    validate.add_argument("schedule", help="a CSV, Excel or Parquet file with <asset>.<quantity> columns")
+    _output(validate, "validation")
+
+    repair = command("repair", "run:repair", "find the nearest schedule that holds in AC")
+    _case(repair)
+    repair.add_argument("schedule", help="as for validate")
+    _output(repair, "repaired")
+    _search(repair)
+
+    compare = command("compare", "run:compare", "set results side by side, as a table and a page")
+    compare.add_argument("results", nargs="+", metavar="DIR", help="result folders")
+    compare.add_argument("--out", default="comparison", metavar="DIR", help="where to write (default: comparison)")
+
+    types = command("types", "types:types", "list the asset types, or the fields of one")
+    types.add_argument("type", nargs="?")
+    _plugins(types)
+    return parser
+
+
+def _plugins(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plugin", action="append", metavar="FILE.py", help="run this file for its asset types")
+
+
+def _case(parser: argparse.ArgumentParser, text: str = "the case file") -> None:
+    parser.add_argument("case", help=text)
+    _plugins(parser)
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="PATH=VALUE", help="change a value: assets.cell.capacity_mwh=3"
+    )
+
+
+def _output(parser: argparse.ArgumentParser, folder: str) -> None:
+    parser.add_argument("--out", default=folder, metavar="DIR", help=f"where to write (default: {folder})")
+    parser.add_argument("--no-report", dest="report", action="store_false", help="leave out report.html")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", choices=MODELS, default="exact", help="the network model (default: exact)")
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--gap", type=float, default=1e-3, help="stop at this proven gap (default: 0.001)")
+    parser.add_argument(
+        "--time-limit", type=float, default=120, metavar="SECONDS", help="for each search (default: 120)"
+    )
+    parser.add_argument("--threads", type=int, default=1, help="cores for each search (default: 1)")

@@ -1,0 +1,52 @@
+"""The commands that write a result folder, and the one that compares such folders."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+import hubframe as hf
+from hubframe.cli import FAILS_VALIDATION
+from hubframe.cli.inputs import case_of, search_settings
+from hubframe.results import claim_folder, comparison_text, write_comparison, write_csv, write_files
+
+
+def run(options: Namespace) -> int:
+    case = case_of(options)
+    return deliver(options, lambda: hf.solve(case, model=options.model, **search_settings(options)))
+
+
+def validate(options: Namespace) -> int:
+    case = case_of(options)
+    _spare(options)
+    return deliver(options, lambda: hf.validate(case, options.schedule))
+
+
+def repair(options: Namespace) -> int:
+    case = case_of(options)
+    _spare(options)
+    return deliver(options, lambda: hf.repair(case, options.schedule, **search_settings(options)))
+
+
+def _spare(options: Namespace) -> None:
+    if Path(options.schedule).resolve() == (Path(options.out) / "schedule.csv").resolve():
+        raise hf.InputError(f"{options.schedule} would be overwritten. Choose another folder with --out.")
+
+
+def deliver(options: Namespace, work: Callable[[], hf.Result]) -> int:
+    # The folder is claimed first, so that a long solve is not lost to one that cannot be written.
+    with claim_folder(options.out):
+        result = work()
+        result.write(options.out, report=options.report)
+    print(f"{result}\nWritten to {options.out}")
+    return 0 if result.passed else FAILS_VALIDATION
+
+
+def compare(options: Namespace) -> None:
+    results = {folder: hf.read_result(folder) for folder in options.results}
+    table = hf.compare(results)
+    writers: dict[str, Callable[[Path], None]] = {
+        "comparison.csv": lambda path: write_csv(table, path),
+        "comparison.html": lambda path: write_comparison(results, path),
+    }
+    write_files(options.out, writers)
+    print(f"{comparison_text(results)}\nWritten to {options.out}")

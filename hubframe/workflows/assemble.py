@@ -1,0 +1,172 @@
+"""Puts a solution and its AC check into the Dataset of a result."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic_core import to_jsonable_python
+
+from hubframe.assets.building import time_axis
+from hubframe.assets.part import POWER, Part, injection_column
+from hubframe.assets.registry import type_name
+from hubframe.assets.terms import Floats
+from hubframe.case.resolved import ResolvedCase
+from hubframe.model.model import Formulation
+from hubframe.results import FORMAT
+from hubframe.workflows.dispatch import Checked, bill_difference
+
+
+def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapping[str, Floats]) -> xr.Dataset:
+    """Everything but the summary. `prices` is by carrier, (places, steps)."""
+    sketch = formulation.sketch
+    case, flow = sketch.case, checked.flow
+    slack_vm_pu = _slack_voltages(case, checked)
+    costs = {
+        (name, kind): values
+        for part in sketch.parts
+        for kind, cost in part.costs.items()
+        for name, values in zip(part.names, cost.value(x), strict=True)
+    }
+    cost = _table(list(costs.values()), sketch.steps)
+    profiles = {
+        f"{name}.{field}": values
+        for name, field, values in case.profiles()
+        if (values != type(case.units[name]).model_fields[field].default).any()
+    }
+    pooled = {carrier: price[0] for carrier, price in prices.items() if carrier != POWER or case.feeder is None}
+    dataset = xr.Dataset(
+        {
+            "cost": (("time", "cost_item"), cost),
+            "realised_cost": ("time", cost.sum(axis=1) + sum(bill_difference(formulation, x, checked).values())),
+            "asset_type": ("asset", _text(type_name(type(unit)) for unit in case.units.values())),
+            "asset_bus": ("asset", _text("" if u.bus is None or not case.grid else u.bus for u in case.units.values())),
+            "slack_vm_pu": (("time", "asset"), _table(list(slack_vm_pu.values()), sketch.steps)),
+            "profile": (("time", "profile_name"), _table(list(profiles.values()), sketch.steps)),
+            "carrier_price": (("time", "carrier"), _table(list(pooled.values()), sketch.steps)),
+            "exchange_error_mva": ("time", flow.exchange_error_mva),
+            "voltage_error_pu": ("time", flow.voltage_error_pu),
+            "losses_mw": ("time", flow.losses_mw),
+            **_memory(formulation, x),
+        },
+        coords={
+            "time": time_axis(sketch.stage),
+            "asset": _text(case.units),
+            "cost_asset": ("cost_item", _text(name for name, _ in costs)),
+            "cost_kind": ("cost_item", _text(kind for _, kind in costs)),
+            "profile_name": _text(profiles),
+            "carrier": _text(pooled),
+        },
+        attrs={"format": FORMAT, "zone": case.time.zone, "step_hours": case.time.hours, "case": describe_case(case)},
+    )
+    dataset["schedule"] = _schedule(formulation, x, checked, slack_vm_pu)
+    return dataset if case.grid is None else _with_network(dataset, case, checked, prices.get(POWER))
+
+
+def describe_case(case: ResolvedCase) -> str:
+    """The resolved case as JSON. A profile is a number if it is constant, and else the name of its column."""
+
+    def plain(name: str, field: str, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return float(value[0]) if (value == value[0]).all() else {"profile": f"{name}.{field}"}
+        return value
+
+    assets = {
+        name: {"type": type_name(type(unit))} | {field: plain(name, field, value) for field, value in unit}
+        for name, unit in case.units.items()
+    }
+    return json.dumps({"time": case.time.model_dump(mode="json"), "assets": to_jsonable_python(assets, fallback=repr)})
+
+
+def _text(items: Any) -> np.ndarray:
+    return np.array([str(item) for item in items], dtype=object)
+
+
+def _table(columns: list[Floats], steps: int) -> Floats:
+    return np.array(columns, dtype=float).reshape(-1, steps).T
+
+
+def _slack_voltages(case: ResolvedCase, checked: Checked) -> dict[str, Floats]:
+    dispatch, feeder = checked.dispatch, case.feeder
+    voltages = {name: np.full(len(dispatch.times), np.nan) for name in case.units}
+    if feeder is not None:
+        voltages.update(zip(dispatch.units, checked.flow.slack_vm_pu.T, strict=True))
+        for link in dispatch.connections:
+            usual = feeder.set_point_pu[feeder.tree[feeder.node_of_bus[str(dispatch.buses[link.unit])]]]
+            voltages[dispatch.units[link.unit]] = np.where(link.connected, np.nan_to_num(link.vm_pu, nan=usual), np.nan)
+    return voltages
+
+
+def _kind(part: Part, quantity: str) -> str:
+    if quantity in part.variables and part.variables[quantity].binary:
+        return "binary"
+    return "level" if quantity in part.states and quantity.endswith("_mwh") else "other"
+
+
+def _schedule(formulation: Formulation, x: Floats, checked: Checked, slack_vm_pu: Mapping[str, Floats]) -> xr.DataArray:
+    sketch = formulation.sketch
+    islanded = not np.isnan(checked.flow.slack_vm_pu).all()
+    columns: dict[str, list[tuple[str, str, str, Floats]]] = {name: [] for name in sketch.case.units}
+    for part in sketch.parts:
+        carriers = {injection_column(carrier): carrier for carrier in part.injections}
+        for quantity, terms in part.columns().items():
+            kind = "injection" if quantity in carriers else _kind(part, quantity)
+            # Rounding drops the solver's noise, such as -1e-17, and nothing that a watt-scale case could need.
+            for name, values in zip(part.names, terms.value(x).round(12) + 0.0, strict=True):
+                columns[name].append((quantity, carriers.get(quantity, ""), kind, values))
+        if islanded and part.former is not None:
+            for name in part.names:
+                columns[name].append(("vm_pu", "", "other", slack_vm_pu[name]))
+    rows = [(f"{name}.{column[0]}", name, *column) for name, own in columns.items() for column in own]
+    keys = ("column", "column_asset", "column_quantity", "column_carrier", "column_kind")
+    coords = {key: ("column", _text(row[at] for row in rows)) for at, key in enumerate(keys)}
+    return xr.DataArray(_table([row[-1] for row in rows], sketch.steps), dims=("time", "column"), coords=coords)
+
+
+def _memory(formulation: Formulation, x: Floats) -> dict[str, Any]:
+    """The state before the first step, so that a later run can continue from any step of this one."""
+    stage = formulation.sketch.stage
+    entries = []
+    for part in formulation.sketch.parts:
+        for key, past in part.past.items():
+            entries += [(key, ago, value) for ago, value in zip(past.hours_ago, past.values, strict=True)]
+        for quantity in sorted(part.cyclic):
+            last = x[part.variables[quantity].labels[:, -1]]
+            entries += [
+                (f"{name}.{quantity}", stage.hours, value) for name, value in zip(part.names, last, strict=True)
+            ]
+    ago = pd.to_timedelta([entry[1] for entry in entries], unit="h").round("s")
+    return {
+        "memory_asset": ("memory", _text(entry[0].rpartition(".")[0] for entry in entries)),
+        "memory_quantity": ("memory", _text(entry[0].rpartition(".")[2] for entry in entries)),
+        "memory_time": ("memory", (time_axis(stage)[0] - ago).to_numpy()),
+        "memory_value": ("memory", np.array([entry[2] for entry in entries], dtype=float)),
+    }
+
+
+def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, price: Floats | None) -> xr.Dataset:
+    flow, feeder, scheduled = checked.flow, case.feeder, checked.dispatch.scheduled_vm_pu
+    assert feeder is not None and case.grid is not None
+    nodes = np.array([feeder.node_of_bus[bus] for bus in flow.bus_names])
+    unknown = np.full(flow.vm_pu.shape, np.nan)
+    if price is not None:
+        price = price[nodes if len(price) == len(feeder.node_names) else feeder.tree[nodes]].T
+    by_bus, by_branch = ("time", "bus"), ("time", "branch")
+    dataset = dataset.assign_coords(
+        bus=_text(flow.bus_names),
+        branch=_text(flow.branch_names),
+        from_bus=("branch", _text(flow.branch_from)),
+        to_bus=("branch", _text(flow.branch_to)),
+    ).assign(
+        vm_pu=(by_bus, unknown if scheduled is None else np.where(scheduled > 1e-3, scheduled, np.nan)[:, nodes]),
+        vm_ac_pu=(by_bus, flow.vm_pu),
+        price=(by_bus, unknown if price is None else price),
+        v_min_pu=("bus", feeder.v_min_pu[nodes]),
+        v_max_pu=("bus", feeder.v_max_pu[nodes]),
+        link_from=("link", _text(ends[0] for ends in flow.links)),
+        link_to=("link", _text(ends[1] for ends in flow.links)),
+        **{key: (by_branch, getattr(flow, key)) for key in ("p_from_mw", "q_from_mvar", "loss_mw", "loading_percent")},
+    )
+    return dataset.assign_attrs(network=case.grid.to_json(), supply_buses=json.dumps(case.supply_buses))

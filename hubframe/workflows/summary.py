@@ -1,0 +1,113 @@
+"""The figures of summary.json, drawn from a result's Dataset."""
+
+import importlib.metadata
+import json
+import math
+import platform
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import hubframe
+from hubframe.case.resolved import ResolvedCase
+from hubframe.results import Result
+from hubframe.results.dataset import local_times
+from hubframe.solver.clock import gap_between
+from hubframe.validation import Violation
+
+
+def finish(
+    dataset: xr.Dataset,
+    case: ResolvedCase,
+    *,
+    status: str,
+    model: str | None,
+    violations: Iterable[Mapping[str, Any]],
+    timings: Mapping[str, float],
+    notes: Iterable[str] = (),
+    bound: float | None = None,
+    reason: str | None = None,
+    **more: Any,
+) -> Result:
+    """Add the summary. `violations` are as `listed` gives them; `more` adds to the summary or replaces its entries."""
+    totals = dataset["cost"].sum("time")
+    cost, violations = float(totals.sum()), list(violations)
+    # A schedule within the tolerances can undercut the bound by a hair.
+    bound = None if bound is None or not math.isfinite(bound) else min(bound, cost)
+    has_network = "vm_ac_pu" in dataset
+    summary = {
+        "status": status,
+        "reason": reason,
+        "cost": cost,
+        "bound": bound,
+        "gap": None if bound is None else gap_between(cost, bound),
+        "model": model,
+        "cost_by_asset": _totals(totals, "cost_asset"),
+        "cost_by_kind": _totals(totals, "cost_kind"),
+        "ac": {
+            "passed": not violations,
+            "violations": violations,
+            "v_min_pu": _extreme(dataset["vm_ac_pu"], min) if has_network else None,
+            "v_max_pu": _extreme(dataset["vm_ac_pu"], max) if has_network else None,
+            "losses_mwh": _total(dataset["losses_mw"] * case.time.hours) if has_network else None,
+            "max_voltage_error_pu": _extreme(dataset["voltage_error_pu"], max),
+            "max_exchange_error_mw": _extreme(dataset["exchange_error_mva"], max),
+            "realised_cost": _total(dataset["realised_cost"]),
+        },
+        "grid_forming": grid_forming(dataset, case),
+        "binding_limits": [],
+        "broken_rules": [],
+        "notes": list(dict.fromkeys([*case.notes, *(case.feeder.notes if case.feeder else ()), *notes])),
+        "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
+        "versions": _versions(),
+    }
+    return Result(dataset.assign_attrs(summary=json.dumps(summary | more)))
+
+
+def listed(violations: Iterable[Violation]) -> list[dict[str, Any]]:
+    return [asdict(violation) | {"time": violation.time.isoformat()} for violation in violations]
+
+
+def grid_forming(dataset: xr.Dataset, case: ResolvedCase) -> list[dict[str, Any]]:
+    """For each islanded step and feeder, the unit that is the slack; None where the island is dark."""
+    if (feeder := case.feeder) is None:
+        return []
+    times, slacks = local_times(dataset), dataset["slack_vm_pu"].notnull().to_pandas()
+    entries = []
+    for tree in range(len(feeder.root)):
+        names = [
+            n
+            for n, u in case.units.items()
+            if u.bus is not None and feeder.tree[feeder.node_of_bus[str(u.bus)]] == tree
+        ]
+        connected = slacks[[name for name in names if case.units[name].role == "grid_connection"]].any(axis=1)
+        for step in np.flatnonzero(~connected.to_numpy()):
+            entries.append((step, next((name for name in names if slacks[name].iat[step]), None)))
+    return [{"time": times[step].isoformat(), "unit": unit} for step, unit in sorted(entries, key=lambda e: e[0])]
+
+
+def _totals(totals: xr.DataArray, key: str) -> dict[str, float]:
+    sums = pd.Series(totals.values).groupby(totals[key].values, sort=False).sum()
+    return {str(name): float(value) + 0.0 for name, value in sums.items()}
+
+
+def _extreme(values: xr.DataArray, pick: Any) -> float | None:
+    known = values.values[~np.isnan(values.values)]
+    return float(pick(known.min(), known.max())) if known.size else None
+
+
+def _total(values: xr.DataArray) -> float | None:
+    """Unknown if any step is."""
+    total = float(values.values.sum())
+    return None if math.isnan(total) else total
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("linopy", "highspy", "pandapower")}
+    return {"hubframe": hubframe.__version__, "python": platform.python_version(), **libraries}
