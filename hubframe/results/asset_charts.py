@@ -11,7 +11,7 @@ from hubframe.results import charts, wording
 from hubframe.results.charts import Chart, Floats, Spec, Timeline, figure_label, numbers, sentences
 from hubframe.results.dataset import has_network, local_times, names, read_summary
 
-MOST_GROUPS = 16
+MOST_GROUPS = 24
 MOST_OF_A_TYPE = 6
 MOST_TARIFFS = 4
 MOST_ROWS = 40
@@ -91,8 +91,8 @@ def dispatch(dataset: xr.Dataset, carrier: str) -> Chart:
     prices, price_note = _price_traces(dataset, carrier, time)
     row = 1 if prices else 0
     traces = []
-    # Merged groups, mostly loads, go next to the axis, where they do not ride on the others' swings.
-    for group, net in sorted(injections(dataset, carrier).items(), key=lambda item: not item[0].bulk):
+    # The largest go next to the axis, where they do not ride on the others' swings.
+    for group, net in sorted(injections(dataset, carrier).items(), key=lambda item: -np.nansum(np.abs(item[1]))):
         net = np.nan_to_num(net)
         sides = {"supply": time.mean(np.maximum(net, 0)), "use": time.mean(np.minimum(net, 0))}
         listed = False

@@ -21,6 +21,7 @@ INK, MUTED, GRID, BLUE, AMBER, RED = "#1d2733", "#66727f", "#e6eaee", "#2f6db3",
 _PALETTE = (
     "#3b75b8", "#ee8a2f", "#3f9e6b", "#d1535b", "#8a6bbe", "#e3bd3a", "#45b1bd", "#9a6a50", "#dd83b8", "#8b9a3a",
     "#9cc0e6", "#f6c08e", "#9fd4ac", "#eea8a8", "#c5b3e0", "#20466f", "#99500f", "#1f5c3c", "#83262d", "#543b80",
+    "#1d6f78", "#c9ab93", "#a03d78", "#c4cf7e",
 )  # fmt: skip
 BULK_COLOUR = "#aab3bd"
 MOST_POINTS = 800
@@ -174,11 +175,11 @@ class Timeline:
 
 
 def _steps_per_interval(steps: int, step_hours: float, most: int) -> int:
-    """Whole hours or days where the step allows, so that the daily cycle does not beat against the intervals."""
+    """Up to two hours, or else whole days: in between, the daily cycle turns the figure into stripes."""
     least = math.ceil(steps / most)
     if least == 1:
         return 1
-    for hours in (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 72, 168):
+    for hours in (0.25, 0.5, 1, 2, 24, 48, 72, 168):
         size = hours / step_hours
         if size >= least and math.isclose(size, round(size)):
             return round(size)

@@ -1,23 +1,24 @@
 """The feeder drawn from its graph, with its assets, voltages and loading at a chosen step."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 import xarray as xr
 
 from hubframe.errors import listing
 from hubframe.results import charts, wording
-from hubframe.results.asset_charts import asset_groups
 from hubframe.results.charts import Chart, Floats, Spec, figure_label, highest, numbers, sentences
 from hubframe.results.dataset import local_times, names
 from hubframe.results.feeder_layout import lay_out
 from hubframe.results.network_charts import voltage_colours
 
-MOST_STEPS = 96
+MOST_STEPS = 200
 MOST_BUS_STEPS = 16_000
 MOST_NAMED_BUSES = 70
+MOST_NAMED_ASSETS = 30
 HEAVY_PERCENT, OVERLOAD_PERCENT = 80.0, 100.1
 _WIDTHS = (1.0, 2.0, 3.5, 5.0, 7.0)
 _WIRE = "#7b8794"
@@ -42,6 +43,7 @@ def feeder(dataset: xr.Dataset, step: int | None = None) -> Chart:
     varying = drawing.styles()
     layout = drawing.layout()
     caption = "Buses are coloured by AC voltage, grey without one. A wider line carries more power."
+    caption += " Point at a bus for all its assets."
     if not np.isfinite(dataset["loading_percent"].values).any():
         caption += " No branch has a rating."
     if step is None and len(times) > 1:
@@ -171,10 +173,19 @@ class _Drawing:
             "marker.color": [*blank, None, [charts.BULK_COLOUR if v is None else v for v in numbers(voltage, 5)]],
         }
 
+    def _named_assets(self) -> dict[int, list[str]]:
+        """By bus, the assets whose names fit on the drawing: the rarest types first."""
+        types = dict(zip(names(self.dataset, "asset"), names(self.dataset, "asset_type"), strict=True))
+        units = Counter(types[asset] for assets in self.assets.values() for asset in assets)
+        rarest = sorted(units, key=units.__getitem__)
+        totals = accumulate(units[kind] for kind in rarest)
+        fit = {kind for kind, total in zip(rarest, totals, strict=True) if total <= MOST_NAMED_ASSETS}
+        named = {bus: [asset for asset in assets if types[asset] in fit] for bus, assets in self.assets.items()}
+        return {bus: assets for bus, assets in named.items() if assets}
+
     def fixed(self) -> list[Spec]:
-        groups = asset_groups(self.dataset)
-        named = {bus: [a for a in assets if not groups[a].bulk] for bus, assets in self.assets.items()}
-        named = {bus: assets for bus, assets in named.items() if assets}
+        named = self._named_assets()
+        labelled = {self.place[bus] for bus in named}
         size = 21 if self.small else 14
         switches = [self._path(a, b) for a, b in self.links.values() if self._in_tree(a, b)]
         spare = [[self.place[a], self.place[b]] for k, (a, b) in self.ends.items() if k not in self.paths]
@@ -189,17 +200,18 @@ class _Drawing:
                     "<br>".join(map(figure_label, assets if len(assets) <= 3 else [*assets[:2], f"+{len(assets) - 2}"]))
                     for assets in named.values()
                 ],
-                "textposition": "top center",
+                "textposition": [_label_side(self.place[bus], labelled) for bus in named],
                 "textfont": {"size": 11, "color": "#1f6b44"},
             },
         ]
         if self.small:
+            forks = {parent for child, parent in self.parent.items() if self.y[child] != self.y[parent]}
             traces.append(
-                self._marks(range(len(self.buses)), "", {"size": 14, "opacity": 0})
+                self._marks(range(len(self.buses)), "", {"size": 19, "opacity": 0})
                 | {
                     "mode": "markers+text",
                     "text": [figure_label(bus if len(bus) <= 9 else f"{bus[:4]}…{bus[-4:]}") for bus in self.buses],
-                    "textposition": "bottom center",
+                    "textposition": [f"bottom {'right' if bus in forks else 'center'}" for bus in range(len(self.x))],
                     "textfont": {"size": 10, "color": charts.MUTED},
                     "showlegend": False,
                 }
@@ -220,7 +232,7 @@ class _Drawing:
     def layout(self) -> Spec:
         rows = max(self.y) + 1
         return {
-            "height": int(np.clip(80 + rows * (62 if self.small else 13), 340, 1400)),
+            "height": int(np.clip(80 + rows * (72 if self.small else 13), 340, 1400)),
             "margin": {"l": 30, "r": charts.LEGEND_WIDTH, "t": 30, "b": 20},
             "hovermode": "closest",
             "showlegend": True,
@@ -233,6 +245,12 @@ class _Drawing:
 
 _POINTS: Spec = {"type": "scatter", "mode": "markers", "showlegend": False, "cliponaxis": False}
 _RIM = {"width": 1, "color": "#4b5663"}
+
+
+def _label_side(place: tuple[int, int], labelled: set[tuple[int, int]]) -> str:
+    """Lean away from a labelled neighbour on the same row."""
+    x, y = place
+    return "top right" if (x - 1, y) in labelled and (x + 1, y) not in labelled else "top center"
 
 
 def _wire(name: str, colour: str, width: float, dash: str = "solid") -> Spec:

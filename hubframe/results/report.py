@@ -47,11 +47,6 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         "Commitments": [asset_charts.commitments(dataset)],
         "Islands": _islands(summary, times, step_hours),
         "Costs": _costs(dataset),
-        "Binding limits": _listed(
-            summary.get("binding_limits"),
-            {"element": str, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
-            "The worth is what one more unit of the limit would save over the horizon, at the margin.",
-        ),
     }
     if has_network(dataset):
         sections |= {
@@ -60,6 +55,11 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
             "Schedule against AC": [network_charts.ac_check(dataset)],
             "Prices by bus": [network_charts.prices(dataset) or "This result has no meaningful marginal prices."],
         }
+    sections["Binding limits"] = _listed(
+        summary.get("binding_limits"),
+        {"element": str, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
+        "The worth is what one more unit of the limit would save over the horizon, at the margin.",
+    )
     sections["Run"] = _run(summary)
     lead = [_scope(dataset, summary), summary.get("reason"), KeyFigures(_key_figures(summary))]
     write_page(path, wording.verdict(summary), sections, lead=lead, passed=wording.passed(summary))

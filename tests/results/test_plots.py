@@ -58,11 +58,11 @@ def test_a_year_is_merged_without_losing_energy_or_the_worst_voltage(make_datase
     dataset["vm_ac_pu"][7000, 1] = 1.08
     plot = Result(dataset).plot
     figure = plot.dispatch()
-    assert "8,760 steps are drawn in intervals of 12 h" in caption(figure)
+    assert "8,760 steps are drawn in intervals of 24 h" in caption(figure)
     supply, use = traces(figure, "cell")
-    assert (12 * sum(supply.y[:-1]), 12 * sum(use.y[:-1])) == (2190, -2190)
+    assert (24 * sum(supply.y[:-1]), 24 * sum(use.y[:-1])) == (2190, -2190)
     assert {0.91, 1.08} <= set(plot.voltages().data[0].z[1])
-    assert "offers 97 of the 8,760 steps" in caption(plot.feeder())
+    assert "offers 201 of the 8,760 steps" in caption(plot.feeder())
     day = plot.between("2026-07-01", "2026-07-02").dispatch()
     assert len(traces(day, "town")[0].x) == 25
     assert "intervals" not in caption(day)
@@ -82,6 +82,15 @@ def test_the_feeder_shows_an_overload_at_its_step(make_dataset):
     assert traces(plot.feeder(0), "overloaded")[0].x == ()
     assert plot.feeder().layout.sliders[0].active == 1
     assert traces(plot.feeder(0), "assets")[0].text == ("grid", "town<br>cell")
+
+
+def test_merged_assets_are_summed_in_the_dispatch_and_still_named_on_the_feeder(make_dataset):
+    stores = [f"cell_{n}" for n in range(7)]
+    dataset = make_dataset().isel(asset=[2] * 7, column=[3] * 7)
+    dataset = dataset.assign_coords(asset=stores, column=[f"{s}.p_mw" for s in stores], column_asset=("column", stores))
+    plot = Result(dataset).plot
+    assert traces(plot.dispatch(), "battery × 7")[0].y[:2] == (3.5, 0)
+    assert traces(plot.feeder(0), "assets")[0].text == ("cell_0<br>cell_1<br>+5",)
 
 
 def test_a_line_open_at_one_end_is_not_drawn_as_the_feeder(make_dataset):
