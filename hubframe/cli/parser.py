@@ -55,7 +55,15 @@ def make_parser() -> argparse.ArgumentParser:
 
     types = command("types", "types:types", "list the asset types, or the fields of one")
     types.add_argument("type", nargs="?")
+    types.add_argument("--markdown", action="store_true", help="print the reference as Markdown")
     _plugins(types)
+
+    schema = command("schema", "schema:schema", "print the JSON Schema of a case file, for an editor")
+    _plugins(schema)
+
+    new_plugin = command("new-plugin", "new_plugin:new_plugin", "write a starter package for an asset type")
+    new_plugin.add_argument("name", help="the new type's name, such as heat_pump")
+    new_plugin.add_argument("folder", nargs="?", help="where to (default: a new folder here)")
     return parser
 
 
