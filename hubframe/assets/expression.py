@@ -30,7 +30,7 @@ class Axes:
 
     def _covers(self, indexes: Any, dims: tuple[Any, ...]) -> bool:
         own = self.coords.xindexes
-        return all(dim in own and dim in indexes and indexes[dim].index.equals(own[dim].index) for dim in dims)
+        return all(dim in own and dim in indexes and indexes[dim].equals(own[dim]) for dim in dims)
 
     def numbers(self, value: Any) -> Floats | None:
         """A number or DataArray as an array that broadcasts to (units, steps); None for anything else."""

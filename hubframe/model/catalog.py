@@ -46,7 +46,7 @@ class Group:
         unit = self.part.units.get(self.elements[element]) if self.part else None
         if unit is None or self.site is None:
             return {}
-        shown = {}
+        shown: dict[str, str] = {}
         for names in _fields_behind(unit, self.site, self.holder if self.holder in ("lower", "upper") else None):
             values = {name: _spelt(unit, name, step) for name in names}
             # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
@@ -97,7 +97,9 @@ def catalog(sketch: Sketch, program: Program) -> list[Group]:
             continue
         name = rule.name if rule else DARK_RULE if f".{DARK_RULE} " in key else key
         elements, labels = _by_unit(constraint.labels, "the model" if part is None else part.names[0])
-        groups.append(Group(name, elements, "row", rows(labels), TIME in constraint.dims, part, rule and rule.site))
+        groups.append(
+            Group(name, elements, "row", rows(labels), TIME in constraint.dims, part, rule.site if rule else None)
+        )
 
     for part in sketch.parts:
         for name, variable in part.variables.items():

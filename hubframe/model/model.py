@@ -40,7 +40,7 @@ class Formulation:
         sketch = self.sketch
         offset = sum(float(cost.const.sum()) for part in sketch.parts for cost in part.costs.values())
         size = size_mva(sketch) or (self.circuit.base_mva if self.circuit else 0.0)
-        return read_program(sketch.stage.model, offset, sketch.cones, size)
+        return read_program(sketch, offset, size)
 
     def columns(self) -> dict[str, Terms]:
         """Each column of the schedule, over the steps."""
@@ -108,7 +108,6 @@ def formulate(
     began, feeder = time.perf_counter(), case.feeder
     with strict_arithmetic():
         stage = Stage(linopy.Model(), case.time.index, case.time.hours, history or {}, reaches_end)
-        stage.model.parameters = xr.Dataset(coords={TIME: time_axis(stage)})
         sketch = Sketch(case, stage, build_parts(stage, case.units))
         if not is_window:
             pools.check_supplies(sketch)

@@ -98,13 +98,15 @@ def _branch_flow(sketch: Sketch, circuit: Circuit, current: Terms) -> tuple[Term
     v = circuit.voltage(sketch, "v", power=2)
     u = v[feeder.parent] * feeder.ratio[:, None] ** -2.0
     drop = (p * z.real + q * z.imag) * 2 - current * np.abs(z) ** 2
-    sketch.rows("network.voltage drop", u - drop - v[feeder.child], "=", branches)
-    sketch.balance(
-        POWER, feeder.node_names, circuit.net(circuit.p - v * y.real, p, p - current * z.real), circuit.base_mva
-    )
-    sketch.balance(
-        REACTIVE, feeder.node_names, circuit.net(circuit.q + v * y.imag, q, q - current * z.imag), circuit.base_mva
-    )
+    drops = sketch.rows("network.voltage drop", u - drop - v[feeder.child], "=", branches)
+    net_p = circuit.net(circuit.p - v * y.real, p, p - current * z.real)
+    net_q = circuit.net(circuit.q + v * y.imag, q, q - current * z.imag)
+    balances = [
+        sketch.balance(c, feeder.node_names, net, circuit.base_mva) for c, net in ((POWER, net_p), (REACTIVE, net_q))
+    ]
+    # A power flow is the obvious first basis, and spares the simplex method a pivot for each of its variables.
+    sketch.basic = np.concatenate([terms.labels.ravel() for terms in (p, q, current, v[feeder.child])])
+    sketch.tight = np.concatenate([drops, *(rows[feeder.child] for rows in balances)]).ravel()
     return p, q, u, v
 
 

@@ -1,5 +1,7 @@
 """Balances each carrier that is one lossless pool, and refuses one that nothing supplies."""
 
+from typing import Any
+
 import numpy as np
 
 from hubframe.assets.bridge import read_columns
@@ -29,7 +31,7 @@ def check_supplies(sketch: Sketch) -> None:
                 least, most = injection.span(lower, upper)
                 idle = ((least == 0) & (most == 0)).all(axis=1)
                 # A source that is out of service, or has no sun today, is still a source.
-                gives = (most > 0).any(axis=1) | (idle & injection.has_variable.any(axis=1))
+                gives: Any = (most > 0).any(axis=1) | (idle & injection.has_variable.any(axis=1))
                 gives |= idle & np.array([not unit.in_service.any() for unit in part.units.values()])
                 suppliers += [name for name, yes in zip(part.names, gives, strict=True) if yes]
                 consumers += [name for name, yes in zip(part.names, (least < 0).any(axis=1), strict=True) if yes]

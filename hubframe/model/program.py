@@ -10,7 +10,8 @@ from scipy import sparse
 from hubframe.assets.bridge import TIME, read_columns, read_terms
 from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.errors import InputError
-from hubframe.model.cones import Cone, Cones, Tangents, flatten, widen
+from hubframe.model.cones import Cones, Tangents, flatten, widen
+from hubframe.model.sketch import Sketch
 
 NO_STEP = -1
 
@@ -35,6 +36,9 @@ class Program:
     seeds: Tangents
     size_mva: float
     """The power that tolerances are relative to."""
+    basic: Mask
+    tight: Mask
+    """A basis to start from: these columns are solved for from these rows, and from each line's first tangent."""
 
     @property
     def columns(self) -> int:
@@ -59,6 +63,7 @@ class Program:
             upper=np.concatenate([self.upper, np.full(count, np.inf)]),
             integer=np.concatenate([self.integer, np.zeros(count, dtype=bool)]),
             step=np.concatenate([self.step, step]),
+            basic=np.concatenate([self.basic, np.zeros(count, dtype=bool)]),
             matrix=matrix,
             cones=self.cones.widened(total),
         )
@@ -66,24 +71,26 @@ class Program:
 
     def with_rows(self, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> "tuple[Program, Ints]":
         """Add lower <= terms <= upper. Returns the rows' positions."""
-        low, high = (np.broadcast_to(bound - terms.const, terms.shape).ravel() for bound in (lower, upper))
+        low, high = (np.broadcast_to(np.asarray(bound) - terms.const, terms.shape).ravel() for bound in (lower, upper))
         taller = replace(
             self,
             matrix=sparse.vstack([self.matrix, terms.matrix(self.columns)], format="csr"),
             row_lower=np.concatenate([self.row_lower, low]),
             row_upper=np.concatenate([self.row_upper, high]),
+            tight=np.concatenate([self.tight, np.zeros(len(low), dtype=bool)]),
         )
         return taller, len(self.row_lower) + np.arange(len(low))
 
 
-def read_program(model: linopy.Model, offset: float, families: list[Cone], size_mva: float) -> Program:
+def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
     """linopy's own export is not used: it drops a row such as 0 * x >= 1, and with it a demand that has no supply."""
+    model = sketch.stage.model
     _refuse_unsupported(model)
     lower, upper, integer = read_columns(model)
     columns = len(lower)
     step = np.full(columns, NO_STEP)
     for _, variable in model.variables.items():
-        if TIME in variable.dims and variable.sizes[TIME] == len(model.parameters.indexes[TIME]):
+        if TIME in variable.dims and variable.sizes[TIME] == sketch.steps:
             labels = np.moveaxis(variable.labels.values, variable.dims.index(TIME), -1)
             step[labels[labels != NO_VARIABLE]] = np.nonzero(labels != NO_VARIABLE)[-1]
 
@@ -106,11 +113,26 @@ def read_program(model: linopy.Model, offset: float, families: list[Cone], size_
     cost = read_terms(objective, objective["const"], ()).matrix(columns).toarray().ravel()
     if not (np.isfinite(cost).all() and np.isfinite(matrix.data).all()) or np.isnan([lower, upper]).any():
         raise InputError("The linopy model holds a NaN, or an infinite coefficient. Check what was added to it.")
-    cones, seeds = flatten(families, columns)
+    cones, seeds = flatten(sketch.cones, columns)
+    labels = np.concatenate(row_labels)
+    basic, tight = np.isin(np.arange(columns), sketch.basic), np.isin(labels, sketch.tight)
     return Program(
-        cost, offset, lower, upper, integer, step, matrix, row_lower, row_upper, np.concatenate(row_labels),
-        cones, seeds, size_mva,
-    )  # fmt: skip
+        cost,
+        offset,
+        lower,
+        upper,
+        integer,
+        step,
+        matrix,
+        row_lower,
+        row_upper,
+        labels,
+        cones,
+        seeds,
+        size_mva,
+        basic,
+        tight,
+    )
 
 
 def _refuse_unsupported(model: linopy.Model) -> None:

@@ -55,6 +55,9 @@ class Sketch:
     cones: list[Cone] = field(default_factory=list)
     circle_owners: dict[int, tuple[Part, int]] = field(default_factory=dict)
     """By position in `cones`: the part, and which of its circles it is."""
+    basic: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    tight: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The labels behind `Program.basic` and `Program.tight`."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -84,7 +87,8 @@ class Sketch:
     def rows(self, name: str, terms: Terms, sign: str, coords: xr.Coordinates, where: ArrayLike = True) -> Ints:
         return add_rows(self.stage.model, name, terms, sign, coords, where)
 
-    def balance(self, carrier: str, places: Sequence[str], net: Terms, mw_per_unit: float = 1.0) -> None:
+    def balance(self, carrier: str, places: Sequence[str], net: Terms, mw_per_unit: float = 1.0) -> Ints:
         coords = self.coords("node" if any(places) else "pool", places)
         rows = self.rows(f"balance.{carrier}", net, "=", coords)
         self.balances.append(Balance(carrier, places, rows, mw_per_unit))
+        return rows

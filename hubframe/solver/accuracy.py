@@ -21,10 +21,10 @@ class Errors:
     values: Floats
     wanted: Ints
     """Cones whose curve lies above the point by too much."""
-    invented_mva: Floats
-    """By cone: the loss that the point has in a line beyond the true one."""
     burning: Mask
-    """By step: whether that is too much."""
+    """By step: whether its lines lose too much more than they truly would."""
+    total_mva: float
+    """The errors of all lines and circles together."""
 
     @property
     def settled(self) -> bool:
@@ -59,9 +59,10 @@ class Accuracy:
         wanted |= self._circle & (short > _RATING_SHARE * looseness * np.abs(a))
         if self._square.any():
             uncounted = short * self._square_cost
-            allowed = _COST_SHARE * looseness * max(abs(self._program.cost @ x + self._program.offset), 1)
+            allowed = _COST_SHARE * looseness * max(abs(float(self._program.cost @ x) + self._program.offset), 1)
             wanted |= (uncounted.sum() > allowed) & (uncounted > allowed / self._square.sum())
-        return Errors(values, np.flatnonzero(wanted), invented, self.by_step(invented) > tolerance)
+        total = float(missing.sum() + invented.sum() + short[self._circle].sum())
+        return Errors(values, np.flatnonzero(wanted), self.by_step(invented) > tolerance, total)
 
     def _largest(self, errors: Floats, tolerance: float) -> Mask:
         """In each step that is over the tolerance, the errors that make up all but a part of it."""

@@ -36,6 +36,10 @@ class Clock:
         """Leave at least this long for what follows the search."""
         self.limit, self.interrupted = max(self.limit, self.elapsed + seconds), False
 
+    def allow_only(self, seconds: float) -> None:
+        """After Ctrl-C, a moment to finish what was just found."""
+        self.limit, self.interrupted = min(self.limit, self.elapsed + seconds), False
+
     def check(self) -> None:
         if not self.remaining:
             raise Stopped

@@ -72,7 +72,9 @@ def _quoted(names: list[str]) -> str:
 
 def _dark_island(sketch: Sketch, slacks: list[Slack], x: Floats) -> str:
     step = min(int(np.argmax((slack.amounts(x) > _NOTICEABLE).any(axis=0))) for slack in slacks)
-    names = [s.group.elements[at] for s in slacks for at in np.flatnonzero(s.amounts(x)[:, step] > _NOTICEABLE)]
+    names = [
+        s.group.elements[at] for s in slacks for at in np.flatnonzero(s.amounts(x)[:, step] > _NOTICEABLE).tolist()
+    ]
     return (
         f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {_quoted(names)} cannot go "
         f"without power. {grid_forming_advice(sketch)} Or let the loads be shed, with a shed_cost."
@@ -125,7 +127,7 @@ class _Explainer:
             if self.duals is None or group is slack.group or group.balance is not None:
                 continue
             worth = shadow_prices(group, self.duals, self.program) / slack.weight
-            for at in np.flatnonzero(worth.max(axis=1) > 0.02):
+            for at in np.flatnonzero(worth.max(axis=1) > 0.02).tolist():
                 steps = np.flatnonzero(worth[at] > 0.02)
                 nearest = int(steps[np.abs(steps - step).argmin()])
                 text = self._obstacle(group, at, nearest)

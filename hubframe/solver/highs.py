@@ -13,7 +13,7 @@ from hubframe.assets.terms import Floats, Ints, Mask
 from hubframe.solver.clock import Clock, Stopped
 
 _Status = highspy.HighsModelStatus
-_FEASIBLE = 2
+_FEASIBLE, _DEVEX, _EQUILIBRATE = 2, 1, 2
 # Below this a solve is over before Ctrl-C is missed, and polling for it would cost more than it is worth.
 _COLUMNS_WORTH_POLLING = 100_000
 
@@ -37,6 +37,7 @@ class MipOutcome:
     verdict: Verdict
     x: Floats | None
     bound: float
+    timed_out: bool
 
 
 class Highs:
@@ -52,7 +53,10 @@ class Highs:
     ) -> None:
         self._clock, self.columns = clock, len(cost)
         self._highs = highspy.Highs()
-        self.set_options(output_flag=False, threads=1)
+        # Steepest-edge weights and scaling are recomputed whenever rows are added, and cost more than they save.
+        self.set_options(
+            output_flag=False, threads=1, simplex_dual_edge_weight_strategy=_DEVEX, simplex_scale_strategy=0
+        )
         self._highs.addVars(self.columns, lower, upper)
         self.set_cost(cost)
         self.add_rows(matrix, row_lower, row_upper)
@@ -98,6 +102,12 @@ class Highs:
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         self._accept(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
+    def set_basis(self, basic_columns: Mask, basic_rows: Mask) -> None:
+        basis, states = highspy.HighsBasis(), (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+        basis.col_status = [states[basic] for basic in basic_columns.tolist()]
+        basis.row_status = [states[basic] for basic in basic_rows.tolist()]
+        self._highs.setBasis(basis)
+
     @staticmethod
     def _accept(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -121,8 +131,9 @@ class Highs:
                 return _VERDICTS[status]
             if status in (_Status.kTimeLimit, _Status.kInterrupt):
                 raise Stopped
-            # A worn basis is the usual cause, so start afresh.
+            # A worn basis or poor scaling is the usual cause, so start afresh.
             self._highs.clearSolver()
+            self.set_options(simplex_scale_strategy=_EQUILIBRATE)
         return Verdict.UNDECIDED
 
     def solve_mip(
@@ -139,8 +150,14 @@ class Highs:
         columns = np.flatnonzero(integer)
         self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
         self._highs.changeObjectiveOffset(offset)
-        self.set_options(mip_rel_gap=gap, mip_abs_gap=gap)
+        self.set_options(mip_rel_gap=gap, mip_abs_gap=gap, mip_pscost_minreliable=1)
         if start is not None:
+            # With a good start, these spend most of the time finding nothing better.
+            self.set_options(
+                mip_heuristic_run_rens=False,
+                mip_heuristic_run_root_reduced_cost=False,
+                mip_heuristic_run_feasibility_jump=False,
+            )
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
         def poll(event: Any) -> None:
@@ -154,7 +171,9 @@ class Highs:
         # Without an incumbent the solution reads as all zeros.
         x = self.x() if info.primal_solution_status == _FEASIBLE else None
         trusted = status in (_Status.kOptimal, _Status.kInterrupt, _Status.kTimeLimit) and len(columns)
-        return MipOutcome(verdict or Verdict.UNDECIDED, x, info.mip_dual_bound if trusted else -np.inf)
+        return MipOutcome(
+            verdict or Verdict.UNDECIDED, x, info.mip_dual_bound if trusted else -np.inf, status == _Status.kTimeLimit
+        )
 
     def x(self) -> Floats:
         return np.array(self._highs.getSolution().col_value[: self.columns], dtype=float)

@@ -99,7 +99,7 @@ def binding_limits(duals: Duals, groups: list[Group], sketch: Sketch, program: P
             continue
         worth = shadow_prices(group, duals, program)
         worth = np.where(worth < 0.02 * duals.shortage_price, worth, 0)
-        for element in np.flatnonzero((worth > least).any(axis=1)):
+        for element in np.flatnonzero((worth > least).any(axis=1)).tolist():
             step = int(np.argmax(worth[element] > least))
             name, per, factor = _in_user_units(group, element, step, sketch, program)
             if name:
@@ -116,7 +116,7 @@ def binding_limits(duals: Duals, groups: list[Group], sketch: Sketch, program: P
         }
         for (element, name, per), worth in worths.items()
     ]
-    return sorted(found, key=lambda limit: -limit["worth"])  # type: ignore[operator]
+    return sorted(found, key=lambda limit: -limit["worth"])
 
 
 def shadow_prices(group: Group, duals: Duals, program: Program) -> Floats:
@@ -144,7 +144,7 @@ def _duals_of(group: Group, duals: Duals, program: Program) -> Floats:
 
 
 def _in_user_units(group: Group, element: int, step: int, sketch: Sketch, program: Program) -> tuple[str, str, Any]:
-    """The limit's name, the unit of loosening it, and how far that moves its row or bound. No name if it has no field."""
+    """The limit's name (none without a field), the unit of loosening it, and how far that moves its row or bound."""
     if (limit := group.limit) is not None:
         value, scale = (np.broadcast_to(array, group.index.shape)[element] for array in (limit.limit, limit.scale))
         per = "0.01 pu" if limit.quantity == "voltage" else "% of the rating"

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from hubframe.assets.terms import Floats, Ints
-from hubframe.model.cones import Tangents
+from hubframe.model.cones import Kind, Tangents
 from hubframe.model.program import Program
 from hubframe.solver.accuracy import Accuracy
 from hubframe.solver.clock import Clock
@@ -12,16 +12,20 @@ from hubframe.solver.highs import Highs, Verdict
 
 
 class Relaxation:
-    """Every point of the true problem is feasible here. At the program's own cost and bounds, it gives a lower bound."""
+    """Every point of the true problem is feasible here, so at the program's own cost and bounds it is a bound."""
 
-    def __init__(self, program: Program, clock: Clock, tangents: Tangents | None = None) -> None:
+    def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock = program, clock
         self.accuracy = Accuracy(program)
         self.highs = Highs(
             program.cost, program.lower, program.upper, program.matrix, program.row_lower, program.row_upper, clock
         )
         self.tangents = Tangents.joined([])
-        self.add(program.seeds if tangents is None else tangents)
+        self.add(program.seeds)
+        if program.basic.any():
+            cones, first = np.unique(program.seeds.cone, return_index=True)
+            tight_seeds = np.isin(np.arange(len(program.seeds)), first[program.cones.kind[cones] == Kind.LINE])
+            self.highs.set_basis(program.basic, ~np.concatenate([program.tight, tight_seeds]))
         self.cost = program.cost
         self.integers = np.flatnonzero(program.integer)
         self.verdict = Verdict.UNDECIDED

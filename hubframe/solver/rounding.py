@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints
+from hubframe.assets.terms import Floats, Ints, Mask
 from hubframe.model.program import Program
 
 _WHOLE = 1e-9
@@ -21,7 +21,8 @@ class Rounded:
 class Rounding:
     """A switch, such as a store's mode, has no cost and only enables other variables, so it is often free to round."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, decisions: Mask | bool = False) -> None:
+        """`decisions` marks columns that are no switches for a reason which this program does not show."""
         self._program = program
         self._integers = np.flatnonzero(program.integer)
         entries = program.matrix[:, self._integers].tocoo()
@@ -31,7 +32,7 @@ class Rounding:
         self._lower, self._upper = program.row_lower[rows], program.row_upper[rows]
         in_equation = self._by_column((self._lower == self._upper)[self._row]) > 0
         in_cone = np.isin(self._integers, program.cones.matrix.indices)
-        self._is_switch = ~in_equation & ~in_cone & (program.cost[self._integers] == 0)
+        self._is_switch = ~in_equation & ~in_cone & ~((program.cost != 0) | decisions)[self._integers]
         self.decisions: Ints = self._integers[~self._is_switch]
 
     def _by_column(self, values: np.ndarray) -> Floats:
@@ -40,7 +41,12 @@ class Rounding:
     def _excess(self, activity: Floats) -> Floats:
         """By entry, how far its row is outside its limits."""
         outside = np.maximum(self._lower[self._row] - activity, activity - self._upper[self._row])
-        return np.maximum(outside - _ROW_SLACK, 0)
+        return np.asarray(np.maximum(outside - _ROW_SLACK, 0))
+
+    def hardest(self, x: Floats, rounded: Rounded) -> int:
+        """The stubborn column to branch on: a decision before a switch, and the further from whole the better."""
+        moved = np.abs(rounded.x - x)[rounded.stubborn]
+        return int(rounded.stubborn[np.argmax(moved + np.isin(rounded.stubborn, self.decisions))])
 
     def round(self, x: Floats, threshold: float = 0.5) -> Rounded:
         """Decisions go up from `threshold`; a switch goes the way that breaks its rows least."""
@@ -53,7 +59,7 @@ class Rounding:
         harm_up = self._by_column(self._excess(activity + self._entry * (1 - fraction)[self._column]))
         up = np.where(self._is_switch & (harm_up != harm_down), harm_up < harm_down, fraction >= threshold)
         rounded = x.copy()
-        rounded[self._integers] = down + (up & fractional)
+        rounded[self._integers] = down + (up & fractional) + 0.0
         broken = self._by_column(self._excess((self._matrix @ rounded)[self._row])) > 0
         moved = np.abs(rounded[self._integers] - values)
         return Rounded(rounded, self._integers[fractional & (broken | (~self._is_switch & (moved > 1e-7)))])

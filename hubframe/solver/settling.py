@@ -17,7 +17,7 @@ from hubframe.solver.rounding import Rounding
 
 _MOST_ROUNDS = 80
 _PRICE_GROWTH = 2.0
-_CHEAPEST, _DEAREST = 0.25, 1e5
+_CHEAPEST, _DEAREST = 0.5, 1e5
 """Times the usual marginal cost. Losses that survive the dearest price are not there for profit."""
 
 
@@ -32,15 +32,16 @@ class Penalty:
         priced = np.flatnonzero((cones.kind == Kind.LINE) & (self.price[cones.step] > 0))
         return Penalty(self.price, cones.tangents(errors.values, priced))
 
-    def applied(self, relaxation: Relaxation) -> tuple[Floats, float]:
-        """The cost vector and offset with this penalty added."""
+    def applied(self, relaxation: Relaxation, cost: Floats | None = None) -> tuple[Floats, float]:
+        """The program's cost vector, or another, and its offset, with this penalty added."""
         program = relaxation.program
+        cost = program.cost if cost is None else cost
         if not len(self.anchors):
-            return program.cost, program.offset
+            return cost, program.offset
         cones, which = program.cones, self.anchors.cone
         matrix, const = cones.excess_over(self.anchors)
         prices = self.price[cones.step[which]] * cones.weight[which]
-        return program.cost + prices @ matrix, program.offset + float(prices @ const)
+        return cost + prices @ matrix, program.offset + float(prices @ const)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ class Schedule:
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better: any settled schedule beats any that is not."""
-        return (0.0 if self.settled else 1 + float(self.errors.invented_mva.sum()), self.cost)
+        return (0.0 if self.settled else self.errors.total_mva + 1e-12, self.cost)
+
+
+def _better(known: Schedule | None, new: Schedule) -> Schedule:
+    return new if known is None or new.rank < known.rank else known
 
 
 class Settler:
@@ -67,6 +72,8 @@ class Settler:
         self._program = relaxation.program
         self.no_penalty = Penalty(np.zeros(relaxation.accuracy.steps), Tangents.joined([]))
         self.best: Schedule | None = None
+        self.troublesome: Ints = rounding.decisions
+        """The decisions, and the switches that have not always been free to round."""
 
     def settle(
         self, columns: Ints, values: Floats, penalty: Penalty | None = None, *, threshold: float = 0.5
@@ -80,32 +87,25 @@ class Settler:
         for _ in range(_MOST_ROUNDS):
             lp.set_cost(penalty.applied(lp)[0])
             if (x := lp.solve()) is None:
-                break
+                return found if found is not None and found.settled else None
             errors, rounded = lp.accuracy.measure(x), self._rounding.round(x, threshold)
             if errors.burning.any() and not usual_price:
                 usual_price = self._usual_price()
             cost = float(self._program.cost @ rounded.x + self._program.offset)
             if not len(rounded.stubborn):
                 schedule = Schedule(rounded.x, cost, penalty, errors)
-                found = schedule if found is None or schedule.rank < found.rank else found
-                if errors.settled or not len(errors.wanted):
-                    self._offer(schedule)
+                found = _better(found, schedule)
+                self.best = _better(self.best, schedule)
                 resting = not penalty.price.any() or abs(last_cost - cost) <= self._patience * max(abs(cost), 1)
                 hopeless = errors.burning.any() and penalty.price[errors.burning].min() > _DEAREST * usual_price
                 if (errors.settled and resting) or (hopeless and not len(errors.wanted)):
                     break
             last_cost = cost
+            self.troublesome = np.union1d(self.troublesome, rounded.stubborn)
             lp.fix(rounded.stubborn, rounded.x[rounded.stubborn])
             lp.add(lp.accuracy.tangents(errors))
             penalty = self._next_penalty(penalty, errors, usual_price)
-        if found is not None and (x is not None or found.settled):
-            self._offer(found)
-            return found
-        return None
-
-    def _offer(self, schedule: Schedule) -> None:
-        if self.best is None or schedule.rank < self.best.rank:
-            self.best = schedule
+        return found
 
     def _usual_price(self) -> float:
         """What a MVA of loss costs or earns in a step, roughly: a first guess that is doubled as needed."""

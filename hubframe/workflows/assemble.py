@@ -167,6 +167,9 @@ def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, pri
         v_max_pu=("bus", feeder.v_max_pu[nodes]),
         link_from=("link", _text(ends[0] for ends in flow.links)),
         link_to=("link", _text(ends[1] for ends in flow.links)),
-        **{key: (by_branch, getattr(flow, key)) for key in ("p_from_mw", "q_from_mvar", "loss_mw", "loading_percent")},
+        p_from_mw=(by_branch, flow.p_from_mw),
+        q_from_mvar=(by_branch, flow.q_from_mvar),
+        loss_mw=(by_branch, flow.loss_mw),
+        loading_percent=(by_branch, flow.loading_percent),
     )
     return dataset.assign_attrs(network=case.grid.to_json(), supply_buses=json.dumps(case.supply_buses))

@@ -81,7 +81,7 @@ def check_solution(formulation: Formulation, x: Floats, *, progress: bool = Fals
 
 def bill_difference(formulation: Formulation, x: Floats, checked: Checked) -> dict[str, Floats]:
     """For each grid connection and step, what the exchange that AC found costs beyond that in the solution."""
-    differences = {}
+    differences: dict[str, Floats] = {}
     position = {name: at for at, name in enumerate(checked.dispatch.units)}
     for part in formulation.sketch.parts:
         if part.connection is not None:

@@ -246,4 +246,4 @@ def _moves(dataset: xr.Dataset, formulation: Formulation, targets: Mapping[str, 
                     "time": stage.times[step].isoformat(),
                 }
             )
-    return sorted(moves, key=lambda move: -move["moved"])  # type: ignore[operator]
+    return sorted(moves, key=lambda move: -move["moved"])

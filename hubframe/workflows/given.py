@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from hubframe.errors import InputError, listing, suggest
 from hubframe.model.model import Formulation
 from hubframe.results import Result, restore_name
 
-ScheduleSource = str | os.PathLike[str] | pd.DataFrame | Result
+ScheduleSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Result
 
 
 @dataclass
