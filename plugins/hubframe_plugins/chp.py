@@ -11,11 +11,14 @@ from hubframe_plugins.committed_unit import CommittedUnit
 class QuadraticCost(BaseModel):
     """An hourly cost of power * P² + heat * H² + cross * P * H."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     power: float = 0
+    """Per hour and MW² of power."""
     heat: float = 0
+    """Per hour and MW² of heat."""
     cross: float = 0
+    """Per hour, MW of power and MW of heat."""
 
     @model_validator(mode="after")
     def _check_convex(self) -> Self:
@@ -27,12 +30,16 @@ class QuadraticCost(BaseModel):
 class Fuel(BaseModel):
     """Fuel burnt, in MW: idle_mw while running, plus per_power * P + per_heat * H."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     carrier: Carrier = "gas"
+    """The pool that it is drawn from."""
     idle_mw: NonNegativeFloat = 0
+    """Burnt while running, whatever the output."""
     per_power: NonNegativeFloat = 0
+    """Burnt per unit of power."""
     per_heat: NonNegativeFloat = 0
+    """Burnt per unit of heat."""
 
 
 class CHP(CommittedUnit):
@@ -41,6 +48,8 @@ class CHP(CommittedUnit):
     (p, heat) is in the region while on, and (0, 0) while off    (21)-(24)
     cost += cost_heat * heat + the quadratic cost                (31)
     fuel = idle_mw * on + per_power * p + per_heat * heat
+
+    Its minimum output, which a start may reach whatever the ramp, is the least power at the least heat.
     """
 
     type = "chp"
@@ -50,9 +59,9 @@ class CHP(CommittedUnit):
     cost_heat: float = 0
     """Cost per MWh of heat."""
     cost_quadratic: QuadraticCost | None = None
-    """{power, heat, cross}: an hourly cost of power * P² + heat * H² + cross * P * H. It must be convex."""
+    """An hourly cost of power * P² + heat * H² + cross * P * H. It must be convex."""
     fuel: Fuel | None = None
-    """{idle_mw, per_power, per_heat, carrier}: fuel drawn from the gas pool. Without it, fuel is in the costs."""
+    """Fuel drawn from a pool. Without it, fuel is in the costs."""
 
     @field_validator("region")
     @classmethod

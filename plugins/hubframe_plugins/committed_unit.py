@@ -14,7 +14,9 @@ class CommittedUnit(Asset):
     p - previous p <= ramp * dt, or up to the minimum output on a start; likewise down
     p² + q² <= (s_max * on)²                                     (25), (26)
     cost = cost_on * on + cost_power * p, and cost_start and cost_stop per event    (2), (31)
-    reserve offered = p_max * on - p                             (41)
+    reserve offered = min(p_max, s_max) * on - p                 (41)
+
+    An outage stops the unit whatever its ramp and minimum up time.
     """
 
     step_dependent = "a ramp limit allows finer moves in finer steps, and minimum times are rounded up to whole steps"
@@ -32,7 +34,7 @@ class CommittedUnit(Asset):
     initially_on: bool = False
     """Whether it runs before the first step."""
     must_run: bool = False
-    """Runs in every step in which it is in service."""
+    """Runs whenever it is in service and min_down_h allows."""
     grid_forming: bool = True
     """Can hold an island's voltage while it runs."""
     min_up_h: NonNegativeFloat = 0
@@ -56,13 +58,16 @@ class CommittedUnit(Asset):
 
     def commit(self, m: Block, p_min: Any, p_max: Any) -> tuple[Any, Any]:
         """Add all of the above, and return the variables (on, p). The caller keeps p within its range."""
-        on = m.binary("on", lower=self.must_run * self.in_service, upper=self.in_service)
+        on = m.binary("on", lower=self.must_run * self.in_service * (self.min_down_h == 0), upper=self.in_service)
         p = m.var("p_mw", upper=p_max)
         start, stop = m.var("start", upper=1), m.var("stop", upper=1)
         m.require(start - stop == on - m.previous(on, self.initially_on), "starts and stops")
         started, stopped = (self.hours_in_state, None) if self.initially_on else (None, self.hours_in_state)
         m.require(m.recent(start, self.min_up_h, last_hours_ago=started, since_outage=True) <= on, "minimum up time")
-        m.require(m.recent(stop, self.min_down_h, last_hours_ago=stopped) <= 1 - on, "minimum down time")
+        resting = m.recent(stop, self.min_down_h, last_hours_ago=stopped)
+        m.require(resting <= 1 - on, "minimum down time")
+        if self.must_run:
+            m.require(on + resting - stop >= 1, "must run", where=self.in_service)
 
         if self.ramp_mw_per_h is not None:
             ramp = self.ramp_mw_per_h * m.dt
@@ -78,8 +83,9 @@ class CommittedUnit(Asset):
         m.inject("reactive", q)
         m.cost(self.cost_on * on + self.cost_power * p, "generation")
         m.cost_once(self.cost_start * start + self.cost_stop * stop, "starts and stops")
-        m.offer("reserve", p_max * on - p)
-        m.offer("idle_capacity", p_max * (1 - on))
+        capacity = np.minimum(p_max, s_max)
+        m.offer("reserve", capacity * on - p)
+        m.offer("idle_capacity", capacity * (1 - on))
         m.offer("co2", self.co2_t_per_mwh * p)
         if self.grid_forming:
             m.form_grid(on, s_max)

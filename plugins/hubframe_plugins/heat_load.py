@@ -1,9 +1,9 @@
-from pydantic import NonNegativeFloat
+from typing import Literal
 
-from hubframe import Asset, Block, NonNegativeProfile
+from hubframe_plugins.demand import Demand
 
 
-class HeatLoad(Asset):
+class HeatLoad(Demand):
     """A heat demand, shed if it has a price for that.
 
     0 <= shed <= mw                                              (33)
@@ -12,14 +12,4 @@ class HeatLoad(Asset):
 
     type = "heat_load"
 
-    mw: NonNegativeProfile
-    """Demand."""
-    shed_cost: NonNegativeFloat | None = None
-    """Cost per MWh not served. Without it the demand must be served."""
-
-    def build(self, m: Block) -> None:
-        m.inject("heat", -self.mw)
-        if self.shed_cost is not None:
-            shed = m.var("shed_mw", upper=self.mw)
-            m.inject("heat", shed)
-            m.cost(self.shed_cost * shed, "shedding")
+    carrier: Literal["heat"] = "heat"

@@ -1,8 +1,9 @@
-from hubframe import Block
-from hubframe_plugins.storage import Storage
+from typing import Literal
+
+from hubframe_plugins.store import Store
 
 
-class HeatStore(Storage):
+class HeatStore(Store):
     """A store of heat.
 
     heat = discharge - charge
@@ -10,5 +11,4 @@ class HeatStore(Storage):
 
     type = "heat_store"
 
-    def build(self, m: Block) -> None:
-        self.store(m, "heat")
+    carrier: Literal["heat"] = "heat"

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -63,7 +65,7 @@ class PCC(Asset):
             peak = m.peak("peak_mw", p, self.peak_so_far_mw)
             m.cost_once(self.demand_charge_per_mw * (peak - m.previous(peak, self.peak_so_far_mw)), "demand charge")
 
-        def bill(p_mw: xr.DataArray) -> xr.DataArray:
+        def bill(p_mw: xr.DataArray) -> Any:
             energy = (self.price * p_mw.clip(min=0) + export_price * p_mw.clip(max=0)) * m.dt
             if self.demand_charge_per_mw is None:
                 return energy

@@ -15,10 +15,11 @@ class Storage(Asset):
     soe_min <= energy / capacity <= soe_max                      (18), (37)
     charge <= charge_max * charging                              (19), (38)
     discharge <= discharge_max * (1 - charging)                  (20), (39)
-    kept = (1 - standing_loss_per_h) ** dt; the loss acts within the step too, so the step length does not matter
+    kept = (1 - standing_loss_per_h) ** dt, and the loss acts on what flows within the step too
     cost = cost_wear * discharge
 
     A store that starts outside its limits only moves towards them until it is back, and then stays inside.
+    It must be back by the end, or as near as its ratings allow.
     """
 
     capacity_mwh: PositiveFloat
@@ -58,28 +59,21 @@ class Storage(Asset):
             raise ValueError('needs the field "efficiency", or both charge_efficiency and discharge_efficiency')
         return self
 
-    def efficiencies(self) -> tuple[Any, Any]:
-        """Of charging and of discharging."""
-        return (
-            self.efficiency if self.charge_efficiency is None else self.charge_efficiency,
-            self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency,
-        )
-
-    def discharge_limit(self) -> Any:
-        return self.charge_max_mw if self.discharge_max_mw is None else self.discharge_max_mw
-
     def store(self, m: Block, carrier: str) -> Any:
-        """Add all of the above. Returns the energy above the lower limit at the end of each step."""
+        """Add all of the above. Returns the energy that it could deliver at the end of each step."""
         floor, ceiling = self.soe_min * self.capacity_mwh, self.soe_max * self.capacity_mwh
         initial: Any = "cyclic" if self.soe_start is None else self.soe_start * self.capacity_mwh
         start = m.initial("energy_mwh", floor if self.soe_start is None else initial)
         below, above = start < floor * (1 - 1e-6), start > ceiling * (1 + 1e-6)
-        into, out_of = self.efficiencies()
-        discharge_max = self.discharge_limit()
+        into: Any = self.efficiency if self.charge_efficiency is None else self.charge_efficiency
+        out_of: Any = self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency
+        discharge_max = self.charge_max_mw if self.discharge_max_mw is None else self.discharge_max_mw
+        # Out of service, it cannot make up for its standing loss.
+        held_floor = floor * self.in_service
 
         charge = m.var("charge_mw", upper=self.charge_max_mw * self.in_service, hidden=True)
         discharge = m.var("discharge_mw", upper=discharge_max * self.in_service, hidden=True)
-        energy = m.var("energy_mwh", lower=np.minimum(floor * ~below, start), upper=np.maximum(ceiling, start))
+        energy = m.var("energy_mwh", lower=np.minimum(held_floor * ~below, start), upper=np.maximum(ceiling, start))
         kept, hours = self._decay(m.dt)
         gain = (into * charge - discharge / out_of) * hours
         m.require(energy == kept * m.previous(energy, initial) + gain, "energy balance")
@@ -90,7 +84,8 @@ class Storage(Asset):
         m.cost(self.cost_wear * discharge, "wear")
 
         # A store that starts outside its limits is asked for no more than its own ratings can reach.
-        kept, hours = self._decay(m.hour.size * m.dt)
+        hours = (hours * self.in_service * self._decay(m.hour.max() - m.hour)[0]).sum(m.hour.dims)
+        kept = kept**m.hour.size
         highest = xr.where(below, kept * start + into * self.charge_max_mw * hours, np.inf)
         lowest = xr.where(above, kept * start - discharge_max / out_of * hours, -np.inf)
         if isinstance(self.soe_end, xr.DataArray):
@@ -99,17 +94,21 @@ class Storage(Asset):
             m.require_at_end(energy == initial.clip(floor, ceiling).clip(lowest, highest), "final level")
 
         if not (below | above).any():
-            return energy - floor
+            return (energy - held_floor) * out_of
         back = m.binary("back_in_limits", lower=~(below | above), hidden=True)
-        m.require(energy >= floor * back, "lowest level", where=below)
+        m.require(energy >= held_floor * back, "lowest level", where=below)
         m.require(discharge <= discharge_max * back, "no discharge below the limit", where=below)
         m.require(energy <= start - (start - ceiling) * back, "highest level", where=above)
         m.require(charge <= self.charge_max_mw * back, "no charge above the limit", where=above)
         m.require_at_end(energy >= np.minimum(floor, highest), "back within limits", where=below)
         m.require_at_end(energy <= np.maximum(ceiling, lowest), "back within limits", where=above)
-        return energy - floor * (1 - below * (1 - back))
+        # Until it is back above the lower limit, it may deliver nothing.
+        usable = m.var("usable_mwh", hidden=True)
+        m.require(usable <= energy - held_floor * (1 - below * (1 - back)), "usable energy")
+        m.require(usable <= self.capacity_mwh * back, "usable energy", where=below)
+        return usable * out_of
 
-    def _decay(self, hours: float) -> tuple[Any, Any]:
+    def _decay(self, hours: Any) -> tuple[Any, Any]:
         """The share of the content left after so many hours, and the energy left of a steady 1 MW during them."""
         rate = -np.log1p(-self.standing_loss_per_h)
         return np.exp(-rate * hours), xr.where(rate > 0, -np.expm1(-rate * hours) / xr.where(rate > 0, rate, 1), hours)
