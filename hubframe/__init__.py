@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from hubframe.results import read_result as read_result
     from hubframe.workflows.foreign import repair as repair
     from hubframe.workflows.foreign import validate as validate
-    from hubframe.workflows.solve import solve as solve
+    from hubframe.workflows.operate import solve as solve
 
 # Loaded on first use, so that `hubframe --help` does not wait for linopy and pandas.
 _HOMES = {
@@ -47,7 +47,7 @@ _HOMES = {
     "network": "Network",
     "results": "Result compare read_result",
     "workflows.foreign": "repair validate",
-    "workflows.solve": "solve",
+    "workflows.operate": "solve",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

@@ -37,6 +37,12 @@ def make_parser() -> argparse.ArgumentParser:
     _output(run, "result")
     _model(run)
     _search(run)
+    _windows(run)
+    run.add_argument("--start-from", metavar="DIR", help="take the initial state from this earlier result")
+    run.add_argument("--at", metavar="TIME", help="with --start-from, begin at this time (default: the case's start)")
+    run.add_argument(
+        "--measured", action="append", default=[], metavar="NAME=VALUE", help="initial state: cell.energy_mwh=1.2"
+    )
 
     validate = command("validate", "run:validate", "check a schedule from anywhere against a case")
     _case(validate)
@@ -86,6 +92,11 @@ def _output(parser: argparse.ArgumentParser, folder: str) -> None:
 
 def _model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=MODELS, default="exact", help="the network model (default: exact)")
+
+
+def _windows(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--window", metavar="DURATION", help="schedule this much at a time, such as 24h")
+    parser.add_argument("--lookahead", metavar="DURATION", help="look this far past each window (default: 0h)")
 
 
 def _search(parser: argparse.ArgumentParser) -> None:

@@ -6,13 +6,20 @@ from pathlib import Path
 
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION
-from hubframe.cli.inputs import case_of, search_settings
+from hubframe.cli.inputs import assignments, case_of, search_settings
 from hubframe.results import claim_folder, comparison_text, write_comparison, write_csv, write_files
+from hubframe.workflows.pieces import Pieces
 
 
 def run(options: Namespace) -> int:
     case = case_of(options)
-    return deliver(options, lambda: hf.solve(case, model=options.model, **search_settings(options)))
+    given = {name: getattr(options, name) for name in ("model", "window", "lookahead", "start_from", "at")}
+    given |= search_settings(options) | {"measured": assignments("--measured", options.measured)}
+    with claim_folder(options.out):
+        code = deliver(options, lambda: hf.solve(case, checkpoints=options.out, **given))
+        if options.window is not None:
+            Pieces(options.out, "window").discard()
+    return code
 
 
 def validate(options: Namespace) -> int:

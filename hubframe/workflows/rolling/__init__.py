@@ -1,0 +1,1 @@
+"""A long horizon, scheduled one window at a time."""

@@ -1,0 +1,57 @@
+"""Interval propagation: tighter bounds that every solution of a program's linear rows keeps."""
+
+import numpy as np
+from scipy import sparse
+
+from hubframe.assets.terms import Floats, Ints
+from hubframe.model.program import Program
+
+_WORTH_FOLLOWING, _CONTRADICTION, _ROUNDING = 1e-8, 1e-6, 1e-13
+_ROWS_AT_ONCE = 50_000
+
+
+def propagate(program: Program, most_rounds: int) -> tuple[Floats, Floats] | None:
+    """The lower and upper bounds, or None if no solution exists. A round carries news across one row."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    by_column = program.matrix.tocsc()
+    pending = np.flatnonzero(np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
+    for _ in range(most_rounds):
+        if not len(pending):
+            break
+        batches = (pending[at : at + _ROWS_AT_ONCE] for at in range(0, len(pending), _ROWS_AT_ONCE))
+        changed = np.unique(np.concatenate([_tighten(program, rows, lower, upper) for rows in batches]))
+        if (lower[changed] > upper[changed] + _CONTRADICTION * (1 + np.abs(upper[changed]))).any():
+            return None
+        pending = np.unique(by_column.indices[_entries(by_column, changed)[1]])
+    return np.minimum(lower, upper), np.maximum(lower, upper)
+
+
+def _entries(matrix: sparse.sparray, lines: Ints) -> tuple[Ints, Ints]:
+    """For each entry of some rows or columns: which of them it is in, and its place in the matrix."""
+    starts = matrix.indptr[lines]
+    counts = matrix.indptr[lines + 1] - starts
+    owner = np.repeat(np.arange(len(lines)), counts)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+
+
+def _tighten(program: Program, rows: Ints, lower: Floats, upper: Floats) -> Ints:
+    """Moves the bounds in place, and returns the columns that moved."""
+    owner, places = _entries(program.matrix, rows)
+    columns, factors = program.matrix.indices[places], program.matrix.data[places]
+    moved = []
+    # Each side of a row is read as sum(a * x) <= limit.
+    for a, limit in ((factors, program.row_upper[rows]), (-factors, -program.row_lower[rows])):
+        least = a * np.where(a > 0, lower[columns], upper[columns])
+        endless = np.isinf(least)
+        least[endless] = 0
+        others = np.bincount(owner, least, len(rows))[owner] - least
+        usable = (np.bincount(owner, endless, len(rows))[owner] == endless) & np.isfinite(limit[owner])
+        room = limit[owner] - others + _ROUNDING * np.bincount(owner, np.abs(least), len(rows))[owner]
+        for bound, sign in ((upper, 1), (lower, -1)):
+            chosen = usable & (sign * a > 0)
+            column, most = columns[chosen], room[chosen] / np.abs(a[chosen])
+            most = np.where(program.integer[column], np.floor(most + _CONTRADICTION), most)
+            better = most + _WORTH_FOLLOWING * (1 + np.abs(most)) < sign * bound[column]
+            (np.minimum if sign > 0 else np.maximum).at(bound, column[better], sign * most[better])
+            moved.append(column[better])
+    return np.concatenate(moved)
