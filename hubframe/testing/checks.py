@@ -22,7 +22,7 @@ from hubframe.model.model import formulate
 from hubframe.results import Result, read_result
 from hubframe.testing.bench import MARKET_MW, UNIT, Bench, Run, part_of
 from hubframe.testing.tiny import START, Given, listed_steps
-from hubframe.workflows.solve import solve
+from hubframe.workflows.operate import solve
 
 _LEAST_HOURS, _USUAL_HOURS = 4, 6
 _EXTREME_PRICE = 1e5
