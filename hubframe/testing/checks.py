@@ -241,7 +241,13 @@ def _check_windows(bench: Bench, whole: Run) -> None:
                 f"and {rest.cost:.6g} in a window of its own."
             )
     fault = "It takes the end of a window for the end of the horizon. Set rules for the end with m.require_at_end."
-    with _failing(fault):
-        first = Run.of(formulate(case.window(0, 2), reaches_end=False, is_window=True))
-    if first.cost > costs[:2].sum() + first.allowance + whole.allowance:
-        raise AssertionError(fault)
+    first = formulate(case.window(0, 2), reaches_end=False, is_window=True)
+    program, part = first.program(), part_of(first)
+    for carrier, values in whole.injections().items():
+        band = 1e-3 * np.abs(values).max() + 1e-9
+        injection = part.injections[carrier][part.names.index(UNIT)]
+        program, _ = program.with_rows(injection, values[:2] - band, values[:2] + band)
+    try:
+        Run.of(first, program)
+    except NoScheduleError:
+        raise AssertionError(fault) from None

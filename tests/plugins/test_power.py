@@ -142,3 +142,12 @@ def test_a_stay_that_is_too_short_is_explained():
 def test_refusals(unit, says):
     with pytest.raises(hf.InputError, match=says):
         tiny_case({"unit": unit})
+
+
+def test_flexible_demands_keep_their_promises_across_windows():
+    # Each window sees two hours. Without its past, the pump would move on to the last hour, or never run.
+    pump = {"type": "shiftable_load", "p_mw": [0, 1, 0, 0], "p_max_mw": 2, "delay_max_h": 1}
+    case = tiny_case({"grid": pcc([20, 100, 50, 10]), "car": car(energy_due_mwh=2.5), "pump": pump})
+    schedule = hf.solve(case, window="1h", lookahead="1h").schedule
+    assert schedule["car.p_mw"].tolist() == pytest.approx([-1, -0.5, -1, 0], abs=1e-6)
+    assert schedule["pump.p_mw"].tolist() == pytest.approx([0, 0, -1, 0], abs=1e-6)
