@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from hubframe.workflows.foreign import repair as repair
     from hubframe.workflows.foreign import validate as validate
     from hubframe.workflows.operate import solve as solve
+    from hubframe.workflows.studies.outages import outages as outages
+    from hubframe.workflows.studies.study import Study as Study
+    from hubframe.workflows.studies.sweep import sweep as sweep
 
 # Loaded on first use, so that `hubframe --help` does not wait for linopy and pandas.
 _HOMES = {
@@ -48,6 +51,9 @@ _HOMES = {
     "results": "Result compare read_result",
     "workflows.foreign": "repair validate",
     "workflows.operate": "solve",
+    "workflows.studies.outages": "outages",
+    "workflows.studies.study": "Study",
+    "workflows.studies.sweep": "sweep",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

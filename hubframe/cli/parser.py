@@ -59,6 +59,27 @@ def make_parser() -> argparse.ArgumentParser:
     compare.add_argument("results", nargs="+", metavar="DIR", help="result folders")
     compare.add_argument("--out", default="comparison", metavar="DIR", help="where to write (default: comparison)")
 
+    sweep = command("sweep", "studies:sweep", "run a case over a grid or a table of changed values")
+    _case(sweep)
+    values = sweep.add_mutually_exclusive_group(required=True)
+    values.add_argument(
+        "--vary", action="append", metavar="PATH=VALUES", help="one axis of the grid: assets.cell.capacity_mwh=1,2,3"
+    )
+    values.add_argument("--table", metavar="FILE", help="a table with a column for each path and a row for each run")
+    _output(sweep, "sweep", "study.html")
+    _model(sweep)
+    _search(sweep)
+    _windows(sweep)
+    _cluster(sweep)
+
+    outages = command("outages", "studies:outages", "find what goes unserved if the grid fails at each step")
+    _case(outages)
+    outages.add_argument("result", help="the result folder of that case")
+    outages.add_argument("--hours", type=float, default=4, help="how long each fault lasts (default: 4)")
+    _output(outages, "outages", "study.html")
+    _search(outages)
+    _cluster(outages)
+
     types = command("types", "types:types", "list the asset types, or the fields of one")
     types.add_argument("type", nargs="?")
     types.add_argument("--markdown", action="store_true", help="print the reference as Markdown")
@@ -85,9 +106,9 @@ def _case(parser: argparse.ArgumentParser, text: str = "the case file") -> None:
     )
 
 
-def _output(parser: argparse.ArgumentParser, folder: str) -> None:
+def _output(parser: argparse.ArgumentParser, folder: str, page: str = "report.html") -> None:
     parser.add_argument("--out", default=folder, metavar="DIR", help=f"where to write (default: {folder})")
-    parser.add_argument("--no-report", dest="report", action="store_false", help="leave out report.html")
+    parser.add_argument("--no-report", dest="report", action="store_false", help=f"leave out {page}")
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
@@ -97,6 +118,11 @@ def _model(parser: argparse.ArgumentParser) -> None:
 def _windows(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--window", metavar="DURATION", help="schedule this much at a time, such as 24h")
     parser.add_argument("--lookahead", metavar="DURATION", help="look this far past each window (default: 0h)")
+
+
+def _cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
 def _search(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,180 @@
+"""What goes unserved if the grid fails at each step of a schedule."""
+
+import json
+import math
+from collections.abc import Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hubframe.assets.part import POWER
+from hubframe.case.case import Case, resolved
+from hubframe.case.places import Origin
+from hubframe.case.resolved import ResolvedCase
+from hubframe.errors import HubframeError, InputError, NoScheduleError, listing
+from hubframe.model.model import formulate
+from hubframe.results import FORMAT, Result
+from hubframe.results.dataset import local_times
+from hubframe.results.wording import count, moment
+from hubframe.workflows.assemble import describe_case
+from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
+from hubframe.workflows.history import History, Record, Source, as_result, known_states, state_labels
+from hubframe.workflows.links import quoted, refuse_unsplittable, row_steps
+from hubframe.workflows.pieces import Folder
+from hubframe.workflows.solve import Settings, solve_formulation
+from hubframe.workflows.studies.cluster import Cluster, Task, Work, failure, run_tasks
+from hubframe.workflows.studies.emergency import TRIP_KIND, in_emergency, weight
+from hubframe.workflows.studies.study import Study
+
+
+def outages(
+    case: Case,
+    result: Source,
+    *,
+    hours: float = 4,
+    gap: float = Settings.gap,
+    time_limit: float = Settings.time_limit,
+    threads: int = Settings.threads,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: Folder | None = None,
+    progress: bool = True,
+) -> Study:
+    """For a grid fault of `hours` at each step of a result, the least energy that goes unserved, exact in AC.
+
+    Each fault starts from the schedule's state at that step, and ends with the case's horizon at the latest.
+    `result` may be a folder. The other arguments are as for `sweep`.
+    """
+    settings, cluster = Settings(gap, time_limit, threads), Cluster(workers, scheduler, threads)
+    dataset = as_result(result).dataset
+    whole = _from_start_of(dataset, resolved(case))
+    length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
+    island = _islanded(whole)
+    keys, depth = _states(whole, island, dataset)
+    record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
+    lengths = np.minimum(length, len(island.time) - np.arange(faults))
+
+    def prepare(step: int) -> Work:
+        return partial(_survive, island.window(step, int(lengths[step])), record.history_at(step, depth), settings)
+
+    tasks = [
+        Task(fingerprint(job, step, int(lengths[step]), record.history_at(step, depth)), partial(prepare, step))
+        for step in range(faults)
+    ]
+    done = run_tasks(tasks, "fault", cluster, checkpoints, progress)
+    notes = _differences(dataset, whole.window(0, faults))
+    if cut := int((lengths < length).sum()):
+        notes.append(f"The case's horizon ends within {hours:g} h of the last {count(cut, 'fault')}; see `hours`.")
+    return Study(_collect(dataset, [done[task.key].attrs for task in tasks], lengths * whole.time.hours, notes))
+
+
+def _from_start_of(dataset: xr.Dataset, case: ResolvedCase) -> ResolvedCase:
+    times = local_times(dataset)
+    steps = case.time.index.get_indexer(times)
+    if (steps < 0).any() or not math.isclose(dataset.attrs["step_hours"], case.time.hours):
+        raise InputError(
+            f"The result has {count(len(times), 'step')} of {dataset.attrs['step_hours']:g} h from {moment(times[0])}, "
+            f"which are not among the case's {len(case.time):,} of {case.time.hours:g} h from "
+            f"{moment(case.time.start)}. Give the case that the result was made from."
+        )
+    return case.window(int(steps[0]), len(case.time) - int(steps[0]))
+
+
+def _steps_in(hours: object, step_hours: float) -> int:
+    steps = float(hours) / step_hours if isinstance(hours, Real) else math.nan
+    if not 0.5 < steps < math.inf or abs(steps - round(steps)) > 1e-6:
+        raise InputError(
+            f"An outage of {hours} hours is not a whole number of steps. Give a multiple of {step_hours:g}."
+        )
+    return min(round(steps), 2**31)
+
+
+def _islanded(case: ResolvedCase) -> ResolvedCase:
+    """Every grid connection is open, and rules that span assets, such as reserve, are gone."""
+    if not any(unit.role == "grid_connection" for unit in case.units.values()):
+        raise InputError("The case has no grid connection to lose. Its own schedule already is that of an island.")
+    parts = formulate(case.window(0, 1), "copperplate", reaches_end=False, is_window=True).sketch.parts
+    injecting = {name for part in parts if part.injections for name in part.names}
+    off = {"in_service": np.zeros(len(case.time))}
+    units = {
+        name: unit.model_copy(update=off) if unit.role == "grid_connection" else unit
+        for name, unit in case.units.items()
+        if name in injecting or not unit.spans_assets
+    }
+    return case.with_units(units, origin=Origin())
+
+
+def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int]:
+    """The state variables, and how many steps back any rule looks."""
+    case = whole.with_units({name: whole.units[name] for name in island.units})
+    keys = list(state_labels(formulate(case, "copperplate", is_window=True).sketch.parts))
+    if missing := set(keys) - set(known_states(dataset, case, keys)):
+        raise InputError(f"The result does not hold {listing(sorted(missing), 8)}. Give a result of this case.")
+    history = Record(dataset, keys).history_at(0)
+    linked = formulate(case, "copperplate", history=history, reaches_end=False, is_window=True)
+    program = linked.program()
+    refuse_unsplittable(linked, program, "An outage study", "Study a case without that.")
+    first, last = row_steps(program)
+    return keys, int((last - first).max(initial=0)) + 2
+
+
+def _differences(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:
+    then, now = (json.loads(text).get("assets", {}) for text in (dataset.attrs.get("case", "{}"), describe_case(case)))
+    changed = dict.fromkeys(name for name in then | now if then.get(name) != now.get(name))
+    used = dataset["profile"].to_pandas()
+    for name, field, values in case.profiles():
+        if (key := f"{name}.{field}") in used and not np.array_equal(used[key], values):
+            changed[name] = None
+    return [f"The result was made with other values for {quoted(changed)}; the case's are used."] if changed else []
+
+
+def _survive(case: ResolvedCase, history: History, settings: Settings) -> xr.Dataset:
+    def solve(may_trip: bool) -> Result:
+        island = case.with_units({name: in_emergency(unit, may_trip) for name, unit in case.units.items()})
+        return solve_formulation(formulate(island, history=history, reaches_end=False, is_window=True), settings)
+
+    try:
+        try:
+            result = solve(may_trip=False)
+        except NoScheduleError:
+            result = solve(may_trip=True)
+    except HubframeError as error:
+        return failure(error)
+    summary, costs = result.summary, result.dataset["cost"].sum("time")
+    tripped = costs["cost_asset"].values[(costs["cost_kind"].values == TRIP_KIND) & (costs.values > 1e-9)]
+    kinds = {kind: cost for kind, cost in summary["cost_by_kind"].items() if kind != TRIP_KIND}
+    # Rounding to a milliwatt-hour drops the solver's noise.
+    unserved = {carrier: max(round(cost / weight(carrier), 9), 0) + 0.0 for carrier, cost in kinds.items()}
+    facts = {"status": result.status, "passed": result.passed, "reason": summary["reason"] or ""}
+    return xr.Dataset(attrs=facts | {"unserved": unserved, "tripped": ", ".join(tripped)})
+
+
+def _collect(result: xr.Dataset, facts: Sequence[dict[Any, Any]], hours: np.ndarray, notes: list[str]) -> xr.Dataset:
+    carriers = dict.fromkeys([POWER, *(carrier for fact in facts for carrier in fact.get("unserved", ()))])
+    figures = {"hours": hours} | {
+        f"unserved_{carrier}_mwh": np.array(
+            [fact["unserved"].get(carrier, 0.0) if "unserved" in fact else np.nan for fact in facts]
+        )
+        for carrier in carriers
+    }
+
+    def text(name: str) -> np.ndarray:
+        return np.array([fact.get(name, "") for fact in facts], dtype=object)
+
+    passed = np.array([fact.get("passed", False) for fact in facts])
+    columns = figures | {
+        "tripped": text("tripped"),
+        "status": text("status"),
+        "passed": passed,
+        "reason": text("reason"),
+    }
+    lists = {"columns": list(columns), "figures": list(figures), "notes": notes}
+    attrs = {"format": FORMAT, "zone": str(result.attrs["zone"]), "step_hours": float(result.attrs["step_hours"])}
+    return xr.Dataset(
+        {name: ("time", column) for name, column in columns.items()},
+        coords={"time": result["time"].values},
+        attrs=attrs | {name: json.dumps(items) for name, items in lists.items()},
+    )
