@@ -1,6 +1,7 @@
 """A case with its files read: every profile an array, every bus checked, the network's loads made assets."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ from hubframe.assets.terms import Floats
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
 from hubframe.case.time_axis import Time
-from hubframe.errors import InputError
+from hubframe.errors import InputError, listing
 from hubframe.network import Feeder, Grid, Network
 
 
@@ -90,6 +91,17 @@ def _marked_values(unit: Asset) -> Iterator[tuple[str, Varies | Instant, Any]]:
             yield field, kind, value
 
 
+def _joined(notes: Iterable[str]) -> list[str]:
+    """Notes that differ only in the column, as one."""
+    columns: dict[tuple[str, str], list[str]] = {}
+    for note in notes:
+        parts = re.fullmatch(r'(.*?, column) (".*?")((?:: | where ).*)', note)
+        columns.setdefault((parts[1], parts[3]) if parts else (note, ""), []).extend([parts[2]] if parts else [])
+    return [
+        f"{file}{'s' * (len(names) > 1)} {listing(names)}{rest}".rstrip() for (file, rest), names in columns.items()
+    ]
+
+
 class Resolver:
     def __init__(self, time: Time, folder: Path, origin: Origin) -> None:
         self._time, self._folder, self._origin = time, folder, origin
@@ -103,7 +115,8 @@ class Resolver:
                     message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
                     raise self._origin.error(["assets", name], message)
                 units[name] = self._unit(name, asset, None)
-        return ResolvedCase(self._time, units, grid, (*(grid.notes if grid else ()), *self._notes), self._origin)
+        notes = (*(grid.notes if grid else ()), *_joined(self._notes))
+        return ResolvedCase(self._time, units, grid, notes, self._origin)
 
     def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
         with self._origin.at(keys, subject):

@@ -95,8 +95,8 @@ class Cones:
 
     def subset(self, which: Ints, columns: Ints) -> "Cones":
         rows = (4 * which[:, None] + np.arange(4)).ravel()
-        own = (self.kind, self.step, self.weight, self.loading)
-        return Cones(self.matrix[rows][:, columns], self.const[rows], *(values[which] for values in own))
+        matrix, const = self.matrix[rows][:, columns], self.const[rows]
+        return Cones(matrix, const, self.kind[which], self.step[which], self.weight[which], self.loading[which])
 
     def widened(self, columns: int) -> "Cones":
         return replace(self, matrix=widen(self.matrix, columns))

@@ -10,7 +10,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from hubframe.assets.bridge import TIME, coordinates, expression_data
+from hubframe.assets.bridge import coordinates, expression_data
 from hubframe.assets.building import build_parts, time_axis
 from hubframe.assets.part import Past, Stage
 from hubframe.assets.terms import Floats, Terms

@@ -34,7 +34,7 @@ def check_supplies(sketch: Sketch) -> None:
                 gives: Any = (most > 0).any(axis=1) | (idle & injection.has_variable.any(axis=1))
                 gives |= idle & np.array([not unit.in_service.any() for unit in part.units.values()])
                 suppliers += [name for name, yes in zip(part.names, gives, strict=True) if yes]
-                consumers += [name for name, yes in zip(part.names, (least < 0).any(axis=1), strict=True) if yes]
+                consumers += [name for name, yes in zip(part.names, least.min(axis=1) < 0, strict=True) if yes]
         nearest = suggest(carrier, [other for other in carriers if other != carrier])
         hint = f" {nearest}" if nearest.endswith("?") else ""
         if consumers and not suppliers:

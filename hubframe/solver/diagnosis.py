@@ -58,12 +58,16 @@ def _when(sketch: Sketch, step: int) -> str:
     return f"{sketch.stage.times[step]:%Y-%m-%d %H:%M}"
 
 
-def grid_forming_advice(sketch: Sketch) -> str:
+def could_form_grid(sketch: Sketch) -> list[str]:
+    """A sentence on the units that have a field `grid_forming` and leave it off, if there are any."""
+    names = [name for name, unit in sketch.case.units.items() if not getattr(unit, "grid_forming", True)]
+    return [f"{_quoted(names)} could form an island's grid with grid_forming: true."] if names else []
+
+
+def _grid_forming_advice(sketch: Sketch) -> str:
     formers = [name for part in sketch.parts if part.former for name in part.names]
-    could = [name for name, unit in sketch.case.units.items() if not getattr(unit, "grid_forming", True)]
-    advice = [f"{_quoted(formers)} can form a grid while running."] if formers else []
-    advice += [f"{_quoted(could)} could form one with grid_forming: true."] if could else []
-    return " ".join(advice) or "No unit in the case can form a grid; add one that can."
+    advice = [f"{_quoted(formers)} can form a grid, but cannot run then."] if formers else []
+    return " ".join(advice + could_form_grid(sketch)) or "No unit in the case can form a grid; add one that can."
 
 
 def _quoted(names: list[str]) -> str:
@@ -77,7 +81,7 @@ def _dark_island(sketch: Sketch, slacks: list[Slack], x: Floats) -> str:
     ]
     return (
         f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {_quoted(names)} cannot go "
-        f"without power. {grid_forming_advice(sketch)} Or let the loads be shed, with a shed_cost."
+        f"without power. {_grid_forming_advice(sketch)} Or let the loads be shed, with a shed_cost."
     )
 
 

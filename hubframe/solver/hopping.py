@@ -5,6 +5,7 @@ refinement stays near the one it began at. Each such step is tried alone from a 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,11 +57,10 @@ class _Climber:
                 return
             errors = lp.accuracy.measure(x, _LOOSENESS)
             slopes, value = self._slopes(errors.values), float(self._cost @ x)
+            nothing_new = self._is_known(slopes) and value > self.best.value - self._tolerance
             if errors.burning.any():
                 price *= 2
-            elif self._is_known(slopes) and value > self.best.value - self._tolerance:
-                break
-            elif errors.settled and abs(last - value) < self._tolerance:
+            elif nothing_new or (errors.settled and abs(last - value) < self._tolerance):
                 break
             last = value
             lp.add(lp.accuracy.tangents(errors))
@@ -89,7 +89,7 @@ def hop(steps: Steps, schedule: Schedule, reduced_cost: Floats, tolerance: float
     climbers = list(steps.map(explore, problems))
     # What suits one step often suits the next.
     for order in (climbers, climbers[::-1]):
-        for earlier, later in zip(order, order[1:], strict=False):
+        for earlier, later in pairwise(order):
             later.try_from(earlier.best.slopes)
     if all(climber.best.value == climber.first_value for climber in climbers):
         return None

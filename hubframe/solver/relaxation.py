@@ -28,6 +28,7 @@ class Relaxation:
             self.highs.set_basis(program.basic, ~np.concatenate([program.tight, tight_seeds]))
         self.cost = program.cost
         self.integers = np.flatnonzero(program.integer)
+        self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self.verdict = Verdict.UNDECIDED
 
     def add(self, tangents: Tangents) -> None:
@@ -41,16 +42,25 @@ class Relaxation:
             self.cost = cost
             self.highs.set_cost(cost)
 
-    def fix(self, columns: Ints, values: Floats) -> None:
-        self.highs.set_bounds(columns, values, values)
+    def restrict(self, integers: Ints, lower: Floats, upper: Floats) -> None:
+        self._lower[integers], self._upper[integers] = lower, upper
+        self.highs.set_bounds(integers, lower, upper)
+
+    def fix(self, integers: Ints, values: Floats) -> None:
+        self.restrict(integers, values, values)
 
     def release(self) -> None:
-        self.highs.set_bounds(self.integers, self.program.lower[self.integers], self.program.upper[self.integers])
+        self.restrict(self.integers, self.program.lower[self.integers], self.program.upper[self.integers])
 
     def solve(self) -> Floats | None:
         """The optimum; without one, `verdict` says why."""
         self.verdict = self.highs.solve_lp()
-        return self.highs.x() if self.verdict is Verdict.OPTIMAL else None
+        if self.verdict is not Verdict.OPTIMAL:
+            return None
+        x, whole = self.highs.x(), self.integers
+        # HiGHS may leave a fixed integer a hair off its value, which would look like a choice still to be made.
+        x[whole] = np.clip(x[whole], self._lower[whole], self._upper[whole])
+        return x
 
     def duals(self) -> tuple[Floats, Floats, Floats]:
         """Of the program's rows, of its columns' bounds, and of each cone's tangents together."""

@@ -103,7 +103,7 @@ class StepProblem:
                 break
             value, lower, upper = open_nodes.pop()
             if value < best - tolerance:
-                lp.highs.set_bounds(integers, lower, upper)
+                lp.restrict(integers, lower, upper)
                 value, x = self._node(cost, value, best - tolerance)
                 if x is not None:
                     rounded = self._rounding.round(x)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hubframe.assets.terms import Floats
-from hubframe.case.case import Case, resolved
 from hubframe.errors import InputError, NoScheduleError
 from hubframe.model.catalog import catalog
-from hubframe.model.model import DEFAULT_MODEL, Formulation, Model, formulate
+from hubframe.model.curves import APPARENT_POWER
+from hubframe.model.model import Formulation
 from hubframe.model.program import Program
 from hubframe.results import Result
 from hubframe.solver import diagnosis
@@ -43,28 +43,6 @@ class Settings:
             raise InputError(f"The number of threads is {self.threads}. Give a whole number, 1 or more.")
 
 
-def solve(
-    case: Case | Model,
-    *,
-    model: str | None = None,
-    gap: float = Settings.gap,
-    time_limit: float = Settings.time_limit,
-    threads: int = Settings.threads,
-    progress: bool = True,
-) -> Result:
-    """Schedule a case, or a model from `build`, and check the schedule in AC.
-
-    The search ends at a proven `gap`, when it stalls, after `time_limit` seconds, or on Ctrl-C.
-    `model` is "exact" by default. Progress shows only on a terminal. Raises NoScheduleError with the reason.
-    """
-    settings = Settings(gap, time_limit, threads, progress)
-    if not isinstance(case, Model):
-        return solve_formulation(formulate(resolved(case), model or DEFAULT_MODEL), settings)
-    if model not in (None, case._formulation.name):
-        raise InputError(f'This model was built as "{case._formulation.name}". Pass model="{model}" to build.')
-    return solve_formulation(case._formulation, settings, write_back=True)
-
-
 def solve_formulation(
     formulation: Formulation, settings: Settings, program: Program | None = None, *, write_back: bool = False
 ) -> Result:
@@ -93,11 +71,8 @@ def solve_formulation(
         _write_back(formulation, x)
 
     notes = [*sketch.notes, *checked.flow.notes, *_price_notes(prices, duals is not None)]
-    if dark := [entry for entry in grid_forming(dataset, sketch.case) if entry["unit"] is None]:
-        steps = f"{len(dark)} step{'s' * (len(dark) > 1)}"
-        notes.append(
-            f"The island is dark in {steps}: no grid-forming unit runs. {diagnosis.grid_forming_advice(sketch)}"
-        )
+    if any(entry["unit"] is None for entry in grid_forming(dataset, sketch.case)):
+        notes += diagnosis.could_form_grid(sketch)
     proven = schedule.settled and gap_between(cost, outcome.bound) <= max(settings.gap, 1e-9)
     return finish(
         dataset,
@@ -109,6 +84,7 @@ def solve_formulation(
         violations=listed(checked.flow.violations),
         notes=notes,
         binding_limits=limits,
+        broken_rules=[] if schedule.settled else _overloaded_circles(formulation, x),
         timings={
             "build": formulation.seconds + built - began,
             "solve": solved - built,
@@ -149,6 +125,21 @@ def _reason(outcome: Outcome, schedule: Schedule, ended: str) -> str:
             "that cannot occur. The search ended when the cost stopped falling."
         )
     return "The search stalled before the gap was proven."
+
+
+def _overloaded_circles(formulation: Formulation, x: Floats) -> list[dict[str, Any]]:
+    """The AC check knows the network's limits but not a unit's rating, which an unsettled schedule may break."""
+    broken = []
+    for part, number in formulation.sketch.circle_owners.values():
+        circle = part.circles[number]
+        rating = circle.s_max.value(x)
+        excess = np.hypot(circle.p.value(x), circle.q.value(x)) - rating
+        for row, step in np.argwhere(excess > 1e-3 * rating + 1e-6):
+            when = formulation.sketch.stage.times[step].isoformat()
+            broken.append(
+                {"time": when, "element": part.names[row], "rule": APPARENT_POWER, "excess": excess[row, step]}
+            )
+    return broken
 
 
 def _price_notes(prices: dict[str, Floats], solved: bool) -> list[str]:

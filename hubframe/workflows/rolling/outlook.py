@@ -32,7 +32,7 @@ class Range:
 class Outlook:
     ranges: dict[str, Range]
     notes: tuple[str, ...]
-    forming_advice: str
+    could_form_grid: list[str]
 
     def bounded(self, window: Formulation, first: int) -> Program:
         """A window's program, with the values that later steps will read held within their ranges."""
@@ -74,7 +74,7 @@ def look_ahead(case: ResolvedCase, start: Start, settings: Settings) -> Outlook:
         key: Range(bounds[0][labels], bounds[1][labels], np.where(labels >= 0, felt_until[labels], -1))
         for key, labels in state_labels(sketch.parts).items()
     }
-    return Outlook(ranges, tuple(sketch.notes), diagnosis.grid_forming_advice(sketch))
+    return Outlook(ranges, tuple(sketch.notes), diagnosis.could_form_grid(sketch))
 
 
 def _allow_for_losses(whole: Formulation, program: Program) -> Program:

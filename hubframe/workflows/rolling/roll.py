@@ -88,7 +88,7 @@ class Roller:
         if self._backed_up:
             joined = count(len(self._backed_up), "window")
             notes.append(f"{joined} had to be solved together with earlier ones. A longer lookahead avoids that.")
-        return stitch(self._kept, self._case, self._model, reason, notes, self._outlook.forming_advice)
+        return stitch(self._kept, self._case, self._model, reason, notes, self._outlook.could_form_grid)
 
     def _advance(self, history: History) -> History:
         """Keep one more window, and return the history after it."""

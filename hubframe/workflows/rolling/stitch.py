@@ -36,7 +36,7 @@ def keep_steps(result: Result, steps: int) -> xr.Dataset:
 
 
 def stitch(
-    pieces: Sequence[xr.Dataset], case: ResolvedCase, model: str, reason: str, notes: Iterable[str], advice: str
+    pieces: Sequence[xr.Dataset], case: ResolvedCase, model: str, reason: str, notes: Iterable[str], if_dark: list[str]
 ) -> Result:
     dataset = _joined(pieces, case)
     facts = [json.loads(piece.attrs["facts"]) for piece in pieces]
@@ -46,8 +46,8 @@ def stitch(
     notes = [*notes, *_price_notes(dataset)]
     if unproven := sum(not fact["proven"] for fact in facts):
         notes.append(f"In {unproven} of {len(facts)} windows the search ended before the window's own gap was proven.")
-    if dark := {entry["time"] for entry in grid_forming(dataset, case) if entry["unit"] is None}:
-        notes.append(f"The island is dark in {count(len(dark), 'step')}: no grid-forming unit runs. {advice}")
+    if any(entry["unit"] is None for entry in grid_forming(dataset, case)):
+        notes += if_dark
     violations = sorted((found for fact in facts for found in fact["violations"]), key=_severity, reverse=True)
     return finish(
         dataset,

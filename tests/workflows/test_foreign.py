@@ -1,0 +1,149 @@
+import numpy as np
+import pandas as pd
+import pytest
+from cases import battery, case, generator, load, pcc, two_buses
+
+import hubframe as hf
+
+
+@pytest.fixture(scope="module")
+def plant():
+    return case(
+        3,
+        network=two_buses(v_min_pu=0.95, v_max_pu=1.05),
+        grid=pcc([10, 100, 60], bus=1, connected=[1, 1, 0]),
+        site=load(1.5, q_mvar=0.3, bus=2, shed_cost=1000),
+        cell=battery(bus=2),
+        unit=generator(bus=2, cost_start=5),
+        gas={"type": "gas_supply", "price": 80},
+        boiler={"type": "gas_boiler", "efficiency": 0.8, "heat_max_mw": 2},
+        rooms={"type": "heat_load", "mw": 1},
+    )
+
+
+@pytest.fixture(scope="module")
+def ours(plant):
+    return hf.solve(plant)
+
+
+def broken(result):
+    return [
+        (rule["element"], rule["rule"], rule["time"][11:16], round(rule["excess"], 3))
+        for rule in result.summary["broken_rules"]
+    ]
+
+
+def test_our_own_folder_passes_at_its_own_cost(plant, ours, tmp_path):
+    ours.write(tmp_path, report=False)
+    checked = hf.validate(plant, tmp_path / "schedule.csv")
+    assert (checked.passed, checked.status, checked.bound) == (True, "checked", None)
+    assert checked.cost == pytest.approx(ours.ac.realised_cost, abs=1e-3)
+
+
+def test_the_controllable_injections_are_enough(plant, ours):
+    checked = hf.validate(plant, ours.schedule[["cell.p_mw", "unit.p_mw", "unit.q_mvar"]])
+    assert checked.passed
+    assert checked.ac.realised_cost == pytest.approx(ours.cost, abs=0.05)
+    assert checked.schedule["unit.on"].tolist() == ours.schedule["unit.on"].tolist()
+    notes = " ".join(checked.summary["notes"])
+    assert all(part in notes for part in ("Taken from the case", "site", "Taking up the rest", "centres"))
+
+
+def test_a_spreadsheets_rounding_and_locale_are_accepted(plant, ours, tmp_path):
+    frame = ours.schedule.round(4)
+    frame.index = frame.index.strftime("%d.%m.%Y %H:%M")
+    frame.to_csv(tmp_path / "edited.csv", sep=";", decimal=",", encoding="utf-16")
+    assert hf.validate(plant, tmp_path / "edited.csv").passed
+
+
+def test_a_25_hour_day_is_read_by_its_wall_clock(tmp_path):
+    day = hf.Case(
+        time={"start": "2026-10-25", "zone": "Europe/Berlin", "steps": 25},
+        assets={"grid": pcc(list(range(25))), "unit": generator(p_min_mw=0, cost_power=0)},
+    )
+    frame = pd.DataFrame({"unit.p_mw": np.eye(25)[3]}, index=day.time.index.tz_localize(None))
+    frame.to_csv(tmp_path / "day.csv")
+    assert hf.validate(day, tmp_path / "day.csv").cost == pytest.approx(-3)
+
+
+def test_an_unknown_column_gets_the_nearest_name(plant, ours):
+    with pytest.raises(hf.InputError, match=r'"cel.p_mw". Did you mean "cell.p_mw"'):
+        hf.validate(plant, ours.schedule.rename(columns={"cell.p_mw": "cel.p_mw"}))
+
+
+def test_a_missing_controllable_asset_is_refused(plant, ours):
+    with pytest.raises(hf.InputError, match=r'no column "cell.p_mw"'):
+        hf.validate(plant, ours.schedule[["unit.p_mw"]])
+
+
+def test_an_empty_injection_is_refused(plant, ours):
+    with pytest.raises(hf.InputError, match=r"cell\.p_mw.*01:00"):
+        hf.validate(plant, ours.schedule.assign(**{"cell.p_mw": [0, np.nan, 0]}))
+
+
+def one_bus(schedule, **assets):
+    return hf.validate(case(2, grid=pcc(10), **assets), pd.DataFrame(schedule))
+
+
+def test_a_store_that_overflows_breaks_its_rule():
+    result = one_bus({"cell.p_mw": [-1, 1]}, cell=battery(efficiency=1, capacity_mwh=0.75))
+    assert result.ac.passed and not result.passed
+    [(element, rule, time, excess)] = broken(result)
+    assert (element, time, excess) == ("cell", "00:00", 0.25)
+    assert "capacity_mwh = 0.75" in rule
+
+
+def test_a_unit_below_its_minimum_breaks_its_rule():
+    [(element, rule, time, _)] = broken(one_bus({"unit.p_mw": [1, 0.8]}, unit=generator()))
+    assert (element, time) == ("unit", "01:00")
+    assert "p_min_mw = 1" in rule
+
+
+def test_an_unbalanced_carrier_is_reported():
+    heat = {"gas": {"type": "gas_supply", "price": 1}, "boiler": {"type": "gas_boiler", "efficiency": 1}}
+    result = one_bus({"boiler.heat_mw": [1, 0.6]}, rooms={"type": "heat_load", "mw": 1}, **heat)
+    assert broken(result) == [("heat", "the balance", "01:00", 0.4)]
+
+
+def test_a_firm_load_cannot_be_given_another_value():
+    assert [entry[::2] for entry in broken(one_bus({"site.p_mw": [-1, -0.5]}, site=load(1)))] == [("site", "01:00")]
+
+
+def test_a_stale_level_is_named_with_its_remedy():
+    [(_, rule, time, excess)] = broken(one_bus({"cell.p_mw": [0, 0], "cell.energy_mwh": [0.5, 0]}, cell=battery()))
+    assert "delete the column" in rule
+    assert (time, excess) == ("00:00", 0.5)
+
+
+def test_shedding_keeps_the_power_factor_and_is_paid_for():
+    result = one_bus({"site.p_mw": [-2, -1]}, site=load(2, q_mvar=1, shed_cost=100))
+    assert result.schedule["site.q_mvar"].tolist() == pytest.approx([-1, -0.5])
+    assert result.cost == pytest.approx(30 + 100)
+
+
+def test_repair_moves_no_more_than_the_voltage_needs():
+    # 1.05 * 0.05 / 0.02 = 2.625 MW is the most that the line carries back.
+    wind = {"type": "wind_turbine", "bus": 2, "available_mw": 4}
+    windy = case(2, network=two_buses(x_ohm=1e-6, v_max_pu=1.05), grid=pcc(10, bus=1), wind=wind)
+    given = pd.DataFrame({"wind.p_mw": [4, 1]})
+    before = hf.validate(windy, given)
+    assert [(v["element"], v["time"][11:16]) for v in before.ac.violations] == [("bus 2", "00:00")]
+    repaired = hf.repair(windy, given)
+    assert repaired.passed and hf.validate(windy, repaired).passed
+    assert repaired.schedule["wind.p_mw"].tolist() == pytest.approx([2.625, 1], abs=1e-3)
+    [move] = repaired.summary["moves"]
+    assert (move["column"], move["moved"]) == ("wind.p_mw", pytest.approx(1.375, abs=1e-3))
+    assert repaired.summary["cost_before"] == before.cost < repaired.cost
+
+
+def test_repair_sheds_load_last():
+    weak = case(
+        1,
+        network=two_buses(v_min_pu=0.97),
+        grid=pcc(10, bus=1),
+        site=load(2.5, bus=2, shed_cost=1),
+        unit=generator(bus=2, p_min_mw=0),
+    )
+    repaired = hf.repair(weak, pd.DataFrame({"unit.p_mw": [0.0]}))
+    assert repaired.passed
+    assert repaired.schedule["site.shed_mw"].iloc[0] == 0
