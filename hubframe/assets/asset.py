@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 from hubframe.assets import registry
-from hubframe.assets.fields import BinaryProfile, Bus
+from hubframe.assets.fields import BinaryProfile, Bus, is_number
 
 if TYPE_CHECKING:
     from hubframe.assets.block import Block
@@ -48,6 +48,14 @@ class Asset(BaseModel):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
         registry.register(cls)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_value_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        # YAML reads yes, no, on and off as truth values, which pydantic would take for 1 and 0.
+        if isinstance(value, bool) and is_number(cls.model_fields[str(info.field_name)]):
+            raise ValueError("needs a number")
+        return value
 
     def build(self, m: Block) -> None:
         """Add this type's variables, rules, injections and costs for all its units at once.

@@ -92,3 +92,12 @@ def marker(field: FieldInfo) -> Varies | Instant | None:
             return item
         pending.extend(get_args(item))
     return None
+
+
+def is_number(field: FieldInfo) -> bool:
+    """Whether a field takes a number and no truth value."""
+    kinds, pending = [], [field.annotation]
+    while pending:
+        kinds.append(kind := pending.pop())
+        pending.extend(get_args(kind))
+    return (float in kinds or int in kinds) and bool not in kinds

@@ -7,7 +7,7 @@ from pathlib import Path
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION
 from hubframe.cli.inputs import assignments, case_of, search_settings
-from hubframe.results import claim_folder, comparison_text, write_comparison, write_csv, write_files
+from hubframe.results import RESULT_FILES, claim_folder, comparison_text, write_comparison, write_csv, write_files
 from hubframe.workflows.pieces import Pieces
 
 
@@ -15,7 +15,7 @@ def run(options: Namespace) -> int:
     case = case_of(options)
     given = {name: getattr(options, name) for name in ("model", "window", "lookahead", "start_from", "at")}
     given |= search_settings(options) | {"measured": assignments("--measured", options.measured)}
-    with claim_folder(options.out):
+    with claim_folder(options.out, _files(options)):
         code = deliver(options, lambda: hf.solve(case, checkpoints=options.out, **given))
         if options.window is not None:
             Pieces(options.out, "window").discard()
@@ -39,9 +39,13 @@ def _spare(options: Namespace) -> None:
         raise hf.InputError(f"{options.schedule} would be overwritten. Choose another folder with --out.")
 
 
+def _files(options: Namespace) -> list[str]:
+    return [name for name in RESULT_FILES if options.report or name != "report.html"]
+
+
 def deliver(options: Namespace, work: Callable[[], hf.Result]) -> int:
     # The folder is claimed first, so that a long solve is not lost to one that cannot be written.
-    with claim_folder(options.out):
+    with claim_folder(options.out, _files(options)):
         result = work()
         result.write(options.out, report=options.report)
     print(f"{result}\nWritten to {options.out}")

@@ -47,10 +47,14 @@ class Group:
         if unit is None or self.site is None:
             return {}
         shown: dict[str, str] = {}
-        for names in _fields_behind(unit, self.site, self.holder if self.holder in ("lower", "upper") else None):
-            values = {name: _spelt(unit, name, step) for name in names}
-            # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
-            shown.update([(name, value) for name, value in values.items() if value is not None][-1:])
+        keyword = self.holder if self.holder in ("lower", "upper") else None
+        for passed_in in (False, True):
+            for names in _fields_behind(unit, self.site.attributes(keyword, passed_in=passed_in)):
+                values = {name: _spelt(unit, name, step) for name in names}
+                # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
+                shown.update([(name, value) for name, value in values.items() if value is not None][-1:])
+            if shown:
+                break
         return dict(list(shown.items())[:_MOST_FIELDS])
 
 
@@ -63,9 +67,9 @@ def _spelt(unit: Asset, name: str, step: int) -> str | None:
     return None if value is None else f"{value:g}" if isinstance(value, int | float) else f"{value}"[:60]
 
 
-def _fields_behind(unit: Asset, site: Site, keyword: str | None) -> Iterator[list[str]]:
+def _fields_behind(unit: Asset, attributes: list[str]) -> Iterator[list[str]]:
     fields = type(unit).model_fields
-    for name in site.attributes(keyword):
+    for name in attributes:
         member = None if name in fields else getattr(type(unit), name, None)
         inner = re.findall(r"self\.(\w+)", _source(member)) if inspect.isfunction(member) else [name]
         yield [field for field in dict.fromkeys(inner) if field in fields]

@@ -81,7 +81,7 @@ class Model:
         return linopy.LinearExpression(expression_data(columns[column], coordinates(time_axis(stage))), stage.model)
 
 
-def build(case: Case, model: str = DEFAULT_MODEL) -> Model:
+def build(case: Case, *, model: str = DEFAULT_MODEL) -> Model:
     """Build a case under a network model: "exact", "paper", "lindistflow" or "copperplate"."""
     return Model(formulate(resolved(case), model))
 

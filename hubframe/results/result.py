@@ -119,7 +119,7 @@ class Result:
         """A step, given by number or time, as a solved pandapower net with an element named after each asset."""
         return net_of_step(self._dataset, data.step_position(self._dataset, step))
 
-    def write(self, folder: str | os.PathLike[str], report: bool = True) -> None:
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write the result folder, whole or not at all. It replaces an earlier result, and nothing else."""
         writers: dict[str, Callable[[Path], None]] = {
             "result.nc": lambda path: data.write_dataset(self._dataset, path),

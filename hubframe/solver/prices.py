@@ -152,7 +152,7 @@ def _in_user_units(group: Group, element: int, step: int, sketch: Sketch, progra
     fields = list(group.fields(element, step))
     name = next(iter(fields), "") if group.part is not None else group.name
     if group.holder == "cone":
-        return name or group.name, "MVA", 1.0
+        return name or group.name, "MW" if name.endswith("_mw") else "MVA", 1.0
     index = group.index[element, step]
     columns = [index] if group.holder != "row" else program.matrix[[index]].indices
     quantities = [
@@ -162,4 +162,6 @@ def _in_user_units(group: Group, element: int, step: int, sketch: Sketch, progra
         if np.isin(columns, variable.labels[:, step]).any()
     ]
     units = {_UNITS.get(quantity.rpartition("_")[2]) for quantity in quantities or fields} - {None}
+    if not units and program.integer[columns].any():
+        return "", "", 1.0  # on/off logic, such as a minimum time, has no marginal worth, whatever its dual
     return name, str(units.pop()) if len(units) == 1 else "unit", 1.0

@@ -157,11 +157,11 @@ class Search:
         if not len(rounded.stubborn):
             if self._settler.settle(self._lp.integers, rounded.x[self._lp.integers], penalty) and self._closed(value):
                 return
-        elif self._steps is not None and self._decompose(self._steps, penalty):
+        elif (steps := self._large_steps) is not None and self._decompose(steps, penalty):
             return
         # Where the steps alone closed most of the gap, what is left lies within them, and branching cannot reach it.
         hopeless = self._burns or self._bound - value > self._cost - self._bound
-        affordable = self._steps is None or (self._lp.highs.rows <= _ROWS_WORTH_BRANCHING and not hopeless)
+        affordable = self._large_steps is None or (self._lp.highs.rows <= _ROWS_WORTH_BRANCHING and not hopeless)
         if len(self._lp.integers) and (affordable or not math.isfinite(self._cost)):
             self._branch(penalty)
 
@@ -171,9 +171,13 @@ class Search:
 
     @cached_property
     def _steps(self) -> Steps | None:
-        steps = int(self._program.step.max(initial=0)) + 1
-        parts = split(self._program) if len(self._program.row_lower) >= _ROWS_WORTH_SPLITTING * steps else None
+        parts = split(self._program)
         return None if parts is None else Steps(self._lp, parts, self._rounding.decisions, self._threads)
+
+    @property
+    def _large_steps(self) -> Steps | None:
+        steps = int(self._program.step.max(initial=0)) + 1
+        return self._steps if len(self._program.row_lower) >= _ROWS_WORTH_SPLITTING * steps else None
 
     def _decompose(self, steps: Steps, penalty: Penalty) -> bool:
         """True if nothing is left to look for."""

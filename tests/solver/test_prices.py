@@ -31,16 +31,18 @@ def test_where_no_more_can_be_supplied_there_is_no_price():
     assert any("no marginal price of heat in 1 step" in note for note in result.summary["notes"])
 
 
-@pytest.mark.parametrize(("price", "v_min_pu", "step"), [(30, 0.9, "1h"), (30, 0.95, "30min"), (-30, 0.9, "1h")])
-def test_bus_prices_match_finite_differences(price, v_min_pu, step):
+@pytest.mark.parametrize(
+    ("price", "v_min_pu", "step", "mw"), [(30, 0.9, "1h", 0.02), (30, 0.944, "30min", 0.003), (-30, 0.9, "1h", 0.02)]
+)
+def test_bus_prices_match_finite_differences(price, v_min_pu, step, mw):
     unit = {"type": "chp", "bus": 14, "region": BOX, "cost_power": 70, "must_run": True, "s_max_mva": 1.6}
     network = {"source": "ieee33", "v_min_pu": v_min_pu}
     base = case(1, step, network, grid=pcc(price, bus=1), unit=unit | ({} if price > 0 else {"s_max_mva": 1.01}))
     found = hf.solve(base, gap=1e-6).prices.iloc[0]
     for bus in (18, 33):
-        more, less = (hf.solve(base.with_assets(probe=load(p, bus=bus)), gap=1e-6).cost for p in (0.02, -0.02))
-        assert found[f"power.{bus}"] == pytest.approx((more - less) / 0.04 / base.time.hours, rel=0.02)
-    assert abs(found["power.33"] - price) > (20 if v_min_pu == 0.95 else 1)
+        more, less = (hf.solve(base.with_assets(probe=load(p, bus=bus)), gap=1e-6).cost for p in (mw, -mw))
+        assert found[f"power.{bus}"] == pytest.approx((more - less) / (2 * mw) / base.time.hours, rel=0.02)
+    assert abs(found["power.33"] - price) > (20 if v_min_pu == 0.944 else 1)
 
 
 def limits(result):
@@ -61,6 +63,13 @@ def test_binding_limits_have_their_field_and_worth():
         "per": "MW",
     }
     assert ("grid", "s_max_mva") not in found
+
+
+def test_a_minimum_time_has_no_marginal_worth():
+    found = limits(solve(3, grid=pcc([10, 100, 40]), unit=generator(min_up_h=2)))
+    assert {limit: entry["worth"] for (_, limit), entry in found.items()} == pytest.approx(
+        {"p_max_mw": 100 - 50, "p_min_mw": 50 - 40}
+    )
 
 
 def test_the_worth_of_network_limits_matches_finite_differences():
