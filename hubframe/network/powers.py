@@ -12,6 +12,7 @@ import pandas as pd
 from hubframe.errors import InputError, listing, suggest
 from hubframe.network.elements import Elements, find_bus, spans
 from hubframe.network.spec import InjectionRule, Network, Selection
+from hubframe.tables import name_key
 
 _NO_RULE = -1
 
@@ -36,6 +37,11 @@ def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
     totals = rows.groupby(["bus", "rule"])[["p_mw", "q_mvar"]].sum()
     totals = totals[(totals != 0).any(axis=1)]
     ids, at_bus = elements.tables["bus"]["id"].to_dict(), Counter(bus for bus, _ in totals.index)
+    # A mistyped group leaves a load outside every entry, where it would otherwise pass unseen.
+    if network.load_profiles and (rest := [ids[bus] for bus, rule in totals.index if rule == _NO_RULE]):
+        elements.notes.append(
+            f"Loads that no entry of load_profiles picks follow load_profile, which is 1 unless given: {spans(rest)}."
+        )
     plain = {f"load_{ids[bus]}" for bus in at_bus}
     loads = []
     for (bus, rule), p_mw, q_mvar in totals.itertuples(name=None):
@@ -105,9 +111,8 @@ def _pick(rows: pd.DataFrame, buses: pd.DataFrame, rule: Selection, noun: str) -
         picked &= rows.bus.isin([find_bus(buses, bus) for bus in rule.buses]).to_numpy()
     if rule.group is not None:
         labels = np.column_stack([rows.group, rows.type, rows.profile, buses.zone[rows.bus]])
-        member = np.array(
-            [rule.group.casefold() in {label.casefold() for label in row if label} for row in labels], bool
-        )
+        wanted = name_key(rule.group)
+        member = np.array([wanted in {name_key(label) for label in row if label} for row in labels], bool)
         if not member.any():
             known = sorted({label for label in labels.flat if label})
             raise InputError(f'No {noun} is in a group "{rule.group}". {suggest(rule.group, known) or "Use buses."}')

@@ -1,5 +1,6 @@
 """Finds bus and line tables in a sheet, and reads their columns in our units."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,6 +16,8 @@ from hubframe.tables import Sheet, Table, is_missing, name_key, parse_numbers
 
 # Where the case gives the unit of active power, these go with it.
 _MATCHING = {"w": ("var", "va"), "kw": ("kvar", "kva"), "mw": ("mvar", "mva")}
+# pandas writes 12 as 12.0 in a column that has an empty cell.
+_WHOLE = re.compile(r"^(\d+)\.0$")
 
 Found = dict[str, list[tuple[int, str | None]]]
 
@@ -58,7 +61,8 @@ class Columns:
         if key not in self:
             return [""] * len(self.rows)
         cells = self.table.cells[self.rows, self.position(key) if position is None else position]
-        return ["" if is_missing(cell) and not str(cell).isalpha() else bus_text(cell) for cell in cells]
+        texts = ("" if is_missing(cell) and not str(cell).isalpha() else bus_text(cell) for cell in cells)
+        return [_WHOLE.sub(r"\1", text) for text in texts]
 
     def numbers(self, key: str, default: float | None = None) -> Floats:
         """The cells as written. Without a default, every one needs a value."""

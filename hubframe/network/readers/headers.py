@@ -90,6 +90,8 @@ MEANINGS = {
 }
 _BRACKETS = re.compile(r"[(\[{][^(\[{]*[)\]}]\s*$")
 
+_NO_UNIT = re.compile(r"[(\[][-–— ]*[)\]]\s*$")
+
 
 def squeeze(text: str) -> str:
     """Only the letters and digits of a header or a unit, in one spelling."""
@@ -124,7 +126,7 @@ def _joined(name: str, unit: str) -> list[str]:
 
 def interpret(header: str) -> list[tuple[str, str | None]]:
     """Each meaning that a header can have, with its unit. A unit in brackets that is not known comes back as it is."""
-    header = header[:200]
+    header = _NO_UNIT.sub("", header[:200])
     if found := _spellings().get(squeeze(header)):
         # "Bus" and "B (uS)" have the same letters, and so have "Rate A" and "Rate (A)".
         has_unit = bool(_BRACKETS.search(header) or re.match(r"\w[\W_]", header))
