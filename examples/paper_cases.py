@@ -1,7 +1,7 @@
 """Schedules the paper's Cases 1-3, prints their costs and draws the counterparts of its Figures 10-13.
 
 python examples/paper_cases.py out
-hubframe compare out/case1 out/case2 out/case3
+hubframe compare out/case1 out/case2 out/case3 --out out/comparison
 """
 
 import argparse

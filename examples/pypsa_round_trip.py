@@ -1,6 +1,6 @@
 """Dispatches the feeder of python_feeder.py in PyPSA, finds where that fails in AC, and repairs it.
 
-python examples/pypsa_round_trip.py out
+python examples/pypsa_round_trip.py out/pypsa
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Assembles a small feeder in Python, schedules it and opens one step in pandapower. All data are synthetic.
 
-python examples/python_feeder.py out
+python examples/python_feeder.py out/feeder
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Schedules a windy day under the paper's linear model and the exact one, and draws the voltages that AC finds.
 
-python examples/windy.py out
+python examples/windy.py out/windy
 """
 
 import argparse

@@ -1,5 +1,5 @@
 # A pottery with an asset type of its own. The prices are synthetic.
-#   hubframe run examples/kiln/case.yaml --plugin examples/kiln/kiln.py --out out
+#   hubframe run examples/kiln/case.yaml --plugin examples/kiln/kiln.py --out out/kiln
 format: 1
 time: {start: 2026-01-05 06:00, zone: UTC, step: 1h, steps: 12}
 
