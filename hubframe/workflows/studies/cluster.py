@@ -1,6 +1,7 @@
 """Runs the tasks of a study on Dask, and saves each piece as it comes back."""
 
 import queue
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -114,27 +115,23 @@ def _cores() -> int:
 
 
 def _completed(client: Any, slots: Callable[[], int], tasks: list[Task]) -> Iterator[tuple[str, xr.Dataset]]:
-    import cloudpickle
     from distributed import KilledWorker
 
-    entry, plugins, study = _entry(), plugin_sources(), uuid.uuid4().hex
+    entry, plugins = _entry(), _plugin_modules()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    running: dict[Any, str] = {}
-    waiting = tasks[::-1]
-    while waiting or running:
+    running: dict[Any, Task] = {}
+    waiting, is_alone = tasks[::-1], False
+    # Dask blames a worker's death on every task that it held. Each is tried alone at the end, to find the culprit.
+    suspects: list[Task] = []
+    while waiting or running or suspects:
         if client.status != "running":
             raise CancelledError
+        if not waiting and not running:
+            waiting, is_alone = [suspects.pop(0)], True
         for _ in range(min(2 * slots() - len(running), len(waiting))):
             task = waiting.pop()
-            work = task.prepare()
-            try:
-                payload = cloudpickle.dumps(work)
-            except Exception as error:
-                raise InputError(
-                    f"The case cannot be sent to a worker: {error}. Put its asset types in a plugin file."
-                ) from None
-            future = client.submit(entry, cloudpickle.dumps(plugins), payload, key=f"hubframe-{study}{task.key}")
-            running[future] = task.key
+            future = client.submit(entry, *_packed(task.prepare(), plugins), key=f"hubframe-{uuid.uuid4().hex}")
+            running[future] = task
             future.add_done_callback(finished.put)
         try:
             future = finished.get(timeout=1)
@@ -142,11 +139,35 @@ def _completed(client: Any, slots: Callable[[], int], tasks: list[Task]) -> Iter
         except queue.Empty:
             continue
         except KilledWorker:
+            if not is_alone:
+                suspects.append(running.pop(future))
+                continue
             outcome, value = "failed", "Each worker that tried this run died. It may need more memory."
         if outcome == "unfit":
             raise InputError(f"A worker cannot run this study: {value}. Install the same packages there as here.")
-        yield running.pop(future), value if outcome == "done" else failure(value)
+        yield running.pop(future).key, value if outcome == "done" else failure(value)
         future.release()
+
+
+def _packed(work: Work, plugins: dict[str, tuple[str, str]]) -> tuple[bytes, bytes]:
+    """The plugins that the work needs, and the work. Other plugins may need what the worker lacks."""
+    import cloudpickle
+
+    try:
+        payload = cloudpickle.dumps(work)
+    except Exception as error:
+        raise InputError(
+            f"The case cannot be sent to a worker: {error}. Put its asset types in a plugin file."
+        ) from None
+    # A pickle holds the names of the modules that it refers to.
+    return cloudpickle.dumps(dict(plugin for name, plugin in plugins.items() if name.encode() in payload)), payload
+
+
+def _plugin_modules() -> dict[str, tuple[str, str]]:
+    """The file and the text of each plugin that was loaded from a file, by its module's name."""
+    sources = plugin_sources()
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    return {name: (file, sources[file]) for name, file in files.items() if file in sources}
 
 
 def _entry() -> Callable[[bytes, bytes], tuple[str, Any]]:

@@ -86,7 +86,12 @@ def local_cluster(count: int) -> Iterator[Workers]:
         import dask
         from distributed import LocalCluster
 
-        settings = {"distributed.scheduler.http.routes": [], "distributed.worker.profile.enabled": False}
+        settings: dict[str, object] = {
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.profile.enabled": False,
+        }
+        # The study itself tries a run again when its worker dies.
+        settings["distributed.scheduler.allowed-failures"] = 0
         stack.enter_context(dask.config.set({"temporary-directory": scratch, **settings}))
         cluster = LocalCluster(
             n_workers=0,

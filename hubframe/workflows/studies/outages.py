@@ -19,6 +19,7 @@ from hubframe.model.model import formulate
 from hubframe.results import FORMAT, Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count, moment
+from hubframe.solver.diagnosis import could_form_grid
 from hubframe.workflows.assemble import describe_case
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Source, as_result, known_states, state_labels
@@ -52,7 +53,7 @@ def outages(
     dataset = as_result(result).dataset
     whole = _from_start_of(dataset, resolved(case))
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
-    island = _islanded(whole)
+    island, grid_notes = _islanded(whole)
     keys, depth = _states(whole, island, dataset)
     record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
     lengths = np.minimum(length, len(island.time) - np.arange(faults))
@@ -65,7 +66,7 @@ def outages(
         for step in range(faults)
     ]
     done = run_tasks(tasks, "fault", cluster, checkpoints, progress)
-    notes = _differences(dataset, whole.window(0, faults))
+    notes = [*grid_notes, *_differences(dataset, whole.window(0, faults))]
     if cut := int((lengths < length).sum()):
         notes.append(f"The case's horizon ends within {hours:g} h of the last {count(cut, 'fault')}; see `hours`.")
     return Study(_collect(dataset, [done[task.key].attrs for task in tasks], lengths * whole.time.hours, notes))
@@ -92,19 +93,24 @@ def _steps_in(hours: object, step_hours: float) -> int:
     return min(round(steps), 2**31)
 
 
-def _islanded(case: ResolvedCase) -> ResolvedCase:
-    """Every grid connection is open, and rules that span assets, such as reserve, are gone."""
+def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
+    """Every grid connection is open, and rules that span assets, such as reserve, are gone. With notes on that."""
     if not any(unit.role == "grid_connection" for unit in case.units.values()):
         raise InputError("The case has no grid connection to lose. Its own schedule already is that of an island.")
-    parts = formulate(case.window(0, 1), "copperplate", reaches_end=False, is_window=True).sketch.parts
-    injecting = {name for part in parts if part.injections for name in part.names}
+    sketch = formulate(case.window(0, 1), "copperplate", reaches_end=False, is_window=True).sketch
+    injecting = {name for part in sketch.parts if part.injections for name in part.names}
     off = {"in_service": np.zeros(len(case.time))}
     units = {
         name: unit.model_copy(update=off) if unit.role == "grid_connection" else unit
         for name, unit in case.units.items()
         if name in injecting or not unit.spans_assets
     }
-    return case.with_units(units, origin=Origin())
+    notes = []
+    if case.feeder is None:
+        notes = ["The case has no network, so no unit has to form the grid, and no voltage or line limits the island."]
+    elif not any(part.former for part in sketch.parts):
+        notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(sketch)]
+    return case.with_units(units, origin=Origin()), notes
 
 
 def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int]:

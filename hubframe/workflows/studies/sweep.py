@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -57,18 +56,22 @@ def sweep(
     settings, cluster = Settings(gap, time_limit, threads), Cluster(workers, scheduler, threads)
     zone, name, rows = resolved(case).time.zone, model_name(model), read_variants(values)
 
-    def plan(row: Row) -> tuple[ResolvedCase, str, Settings, Windows | None]:
+    def plan(row: Row) -> tuple[str, Work]:
         changed = resolved(case.with_values(row))
-        return changed, name, settings, Windows.parse(changed.time, window, lookahead)
+        how = name, settings, Windows.parse(changed.time, window, lookahead)
+        return fingerprint(case_fingerprint(changed), how), partial(_run, changed, *how)
 
-    def prepare(row: Row) -> Work:
-        return partial(_run, *plan(row))
+    def prepare(row: Row, expected: str) -> Work:
+        key, work = plan(row)
+        if key != expected:
+            raise InputError("A file that the case reads has changed since the sweep began. Run it again.")
+        return work
 
     tasks: list[Task | InputError] = []
     for row in rows:
         try:
-            changed, *how = plan(row)
-            tasks.append(Task(fingerprint(case_fingerprint(changed), how), partial(prepare, row)))
+            key = plan(row)[0]
+            tasks.append(Task(key, partial(prepare, row, key)))
         except InputError as error:
             tasks.append(error)
     _refuse_hopeless(rows, tasks)
@@ -144,7 +147,7 @@ def _labels(rows: Sequence[Row], path: str) -> np.ndarray:
     given = [row[path] for row in rows if path in row]
     if all(isinstance(value, bool) for value in given) and len(given) == len(rows):
         return np.array(given)
-    if all(isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 2**63 for value in given):
+    if all(isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 2**63 for value in given):
         return np.array([row.get(path, math.nan) for row in rows])
     return np.array([_label(row[path]) if path in row else "" for row in rows], dtype=object)
 

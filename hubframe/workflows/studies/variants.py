@@ -66,7 +66,11 @@ def _from_file(path: Path) -> list[Row]:
     is_header = [any(str(cell).startswith(("assets.", "network", "time.")) for cell in row) for row in sheet.cells[:50]]
     if not any(is_header):
         raise InputError(f"{path} has no row of paths. Head each column with one, such as assets.cell.capacity_mwh.")
-    table = sheet.table(int(sheet.row_numbers[is_header.index(True)]))
+    # Not Sheet.table, which would take a last row of words for a footer, and a first one for units.
+    header = is_header.index(True)
+    names = tuple(str(name).strip() for name in sheet.cells[header])
+    body = slice(header + 1, None)
+    table = Table(sheet, names, ("",) * len(names), sheet.cells[body], sheet.row_numbers[body], (), has_header=True)
     rows: list[Row] = [{} for _ in table.cells]
     for column, name in enumerate(table.names):
         filled = [at for at, cell in enumerate(table.cells[:, column]) if cell != ""]
