@@ -9,10 +9,12 @@ import argparse
 import sys
 import time
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import hubframe as hf
+from hubframe.workflows import solve
 
 Fields = dict[str, Any]
 
@@ -114,16 +116,22 @@ def random_case(seed: int, *, loosened: bool = False) -> hf.Case:
     return hf.Case(time=time_axis, network=network, assets=assets)
 
 
+def solved(case: hf.Case) -> tuple[hf.Result, float]:
+    """With the bound as the search found it: a result's own is cut off at its cost, which would hide a false one."""
+    with mock.patch.object(solve, "finish", wraps=solve.finish) as finish:
+        return hf.solve(case), finish.call_args.kwargs["bound"]
+
+
 def faults(seed: int) -> tuple[list[str], hf.Result]:
     case = random_case(seed)
-    result, looser = hf.solve(case), hf.solve(random_case(seed, loosened=True))
+    (result, bound), (looser, looser_bound) = solved(case), solved(random_case(seed, loosened=True))
     # The bound is a limit on exact schedules; ours may undercut it by what the tolerances allow.
     allowed = result.cost + 1e-4 * max(abs(result.cost), 1)
     checks = {
         "fails in AC": result.passed,
         "the loosened case fails in AC": looser.passed,
-        "has no bound below its cost": result.bound is not None and result.bound <= result.cost,
-        "loosening lifts the bound above the earlier cost": looser.bound is not None and looser.bound <= allowed,
+        "has no bound below its cost": -np.inf < bound <= allowed,
+        "loosening lifts the bound above the earlier cost": -np.inf < looser_bound <= allowed,
         "does not pass validate": hf.validate(case, result.schedule).passed,
     }
     return [fault for fault, holds in checks.items() if not holds], result

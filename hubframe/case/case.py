@@ -112,7 +112,7 @@ def _parse_assets(given: Any, origin: Origin) -> dict[str, Asset]:
 
 
 def _parse_asset(name: str, fields: Any, keys: list[Any], origin: Origin) -> Asset:
-    if not isinstance(fields, Mapping) or "type" not in fields:
+    if not isinstance(fields, Mapping) or fields.get("type") is None:
         raise origin.error(keys, f'asset "{name}" needs the field "type". `hubframe types` lists them.')
     cls = fields["type"]
     if not (isinstance(cls, type) and issubclass(cls, Asset)):

@@ -29,7 +29,8 @@ def read_case(path: str | os.PathLike[str], values: Mapping[str, Any] | None = N
         if key not in _KEYS:
             raise origin.error([key], f'a case has no section "{key}". {suggest(key, _KEYS)}')
     if type(version) is not int or version < 1:
-        raise origin.error(["format"], f"a case file must say its format. Put `format: {FORMAT}` at the top.")
+        message = f"a case file must say its format, as a bare number. Put `format: {FORMAT}` at the top."
+        raise origin.error(["format"], message)
     if "time" not in sections:
         example = "time: {start: 2026-01-05 00:00, zone: UTC, step: 1h, steps: 24}"
         raise origin.error([], f"the case has no time section. Add one such as `{example}`.")

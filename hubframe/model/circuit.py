@@ -78,7 +78,7 @@ def nodes_of(sketch: Sketch, feeder: Feeder, part: Part) -> Ints:
 
 
 def read_circuit(sketch: Sketch, feeder: Feeder) -> Circuit:
-    nodes, base = len(feeder.node_names), _base_mva(size_mva(sketch), feeder)
+    nodes, base = len(feeder.node_names), _base_mva(sketch, feeder)
     p, q = (
         sum(
             (
@@ -97,10 +97,16 @@ def read_circuit(sketch: Sketch, feeder: Feeder) -> Circuit:
     return Circuit(feeder, base, p * (1 / base), q * (1 / base), set_point, live[feeder.tree])
 
 
-def _base_mva(size: float, feeder: Feeder) -> float:
+def _base_mva(sketch: Sketch, feeder: Feeder) -> float:
     """A power of ten near the flows, so that they, their squares and the impedances are all well scaled."""
     drop_per_mva = np.abs(feeder.impedance).max(initial=0)
-    typical = size or min(0.05 / drop_per_mva if drop_per_mva else 1.0, 10.0)
+    carried = min(0.05 / drop_per_mva if drop_per_mva else 1.0, 10.0)
+    lower, upper, _ = read_columns(sketch.stage.model)
+    own = (part.injections[c] for part in electrical_parts(sketch) if part.connection is None for c in ELECTRICAL)
+    reach = max((np.abs(injection.span(lower, upper)).max() for injection in own), default=0.0)
+    # A token load says nothing of what the other units may send.
+    size = size_mva(sketch)
+    typical = max(size, 0.1 * min(reach, carried), 1e-6) if size else carried
     return float(10 ** np.floor(np.log10(typical)))
 
 

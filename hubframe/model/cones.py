@@ -88,9 +88,12 @@ class Cones:
     def excess_over(self, tangents: Tangents) -> tuple[sparse.csr_array, Floats]:
         """How far `a` lies above each tangent, as matrix @ x + const."""
         alpha, beta = tangents.alpha, tangents.beta
-        factors = np.column_stack([-2 * alpha, -2 * beta, np.ones(len(alpha)), alpha**2 + beta**2]).ravel()
-        rows = (4 * tangents.cone[:, None] + np.arange(4)).ravel()
-        mix = sparse.csr_array((factors, rows, 4 * np.arange(len(alpha) + 1)), shape=(len(alpha), len(self.const)))
+        return self.mixed(tangents.cone, [-2 * alpha, -2 * beta, np.ones(len(alpha)), alpha**2 + beta**2])
+
+    def mixed(self, which: Ints, factors: list[Floats]) -> tuple[sparse.csr_array, Floats]:
+        """For some cones, the sum of x1, x2, a and b, each times its factor, as matrix @ x + const."""
+        rows, starts = (4 * which[:, None] + np.arange(4)).ravel(), 4 * np.arange(len(which) + 1)
+        mix = sparse.csr_array((np.column_stack(factors).ravel(), rows, starts), shape=(len(which), len(self.const)))
         return mix @ self.matrix, mix @ self.const
 
     def subset(self, which: Ints, columns: Ints) -> "Cones":

@@ -39,7 +39,7 @@ class Formulation:
     def program(self) -> Program:
         sketch = self.sketch
         offset = sum(float(cost.const.sum()) for part in sketch.parts for cost in part.costs.values())
-        size = size_mva(sketch) or (self.circuit.base_mva if self.circuit else 0.0)
+        size = max(size_mva(sketch), self.circuit.base_mva if self.circuit else 0.0)
         return read_program(sketch, offset, size)
 
     def columns(self) -> dict[str, Terms]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hubframe.assets.terms import Floats
 from hubframe.model.program import Program
+from hubframe.solver.ceilings import with_ceilings
 from hubframe.solver.clock import Clock, Stopped, gap_between
 from hubframe.solver.decomposition import Decomposition
 from hubframe.solver.highs import Verdict
@@ -60,7 +61,7 @@ class Search:
 
     def _search(self) -> None:
         no_penalty = self._settler.no_penalty
-        if self._relax(no_penalty, looseness=30) is None:
+        if self._relax(self._lp, no_penalty, looseness=30) is None:
             self._verdict = self._lp.verdict
             return
         # Where the nearest integers are infeasible, switching more on usually is not.
@@ -68,7 +69,10 @@ class Search:
             self._settler.settle(_NOTHING, np.zeros(0), threshold=1e-6)
         if not self._closed():
             self._choose_integers(no_penalty)
-        # Where losses had to be priced out the bound stays weak, so the search goes on while the cost falls.
+        best = self._settler.best
+        if best is not None and (self._burns or best.errors.burning.any()) and not self._closed():
+            self._bound_invented_losses()
+        # Where losses had to be priced out the bound may stay weak, so the search goes on while the cost falls.
         for _ in range(_MOST_ROUNDS):
             before = self._settler.best
             if before is None or not self._burns or self._closed():
@@ -78,6 +82,22 @@ class Search:
             after, decisions = self._settler.best or before, self._rounding.decisions
             if not self._gained_on(before) or (before.settled and (after.x[decisions] == before.x[decisions]).all()):
                 return
+
+    def _bound_invented_losses(self) -> None:
+        """The ceilings follow from the case's limits and would distort its prices, so they get an LP of their own."""
+        program = with_ceilings(self._program, self._clock)
+        lp = None if program is None else Relaxation(program, self._clock)
+        if lp is None or (relaxed := self._relax(lp, self._settler.no_penalty, looseness=3)) is None:
+            self._verdict = Verdict.INFEASIBLE if lp is None else lp.verdict
+            return
+        undecided = np.isin(self._rounding.round(relaxed[0]).stubborn, self._rounding.decisions).any()
+        if self._closed() or not undecided or (parts := split(lp.program)) is None:
+            return
+        steps = Steps(lp, parts, self._rounding.decisions, self._threads)
+        master = Decomposition(lp, steps, self._program.cost, self._program.offset)
+        # Further rounds cost as much as this one, and gain little beside what the ceilings leave open.
+        master.improve(0.05 * self._allowance)
+        self._bound = max(self._bound, master.bound)
 
     def _hop(self, schedule: Schedule) -> None:
         lp, steps = self._lp, self._steps
@@ -126,9 +146,8 @@ class Search:
             return self._closed()
         return self._closed(bound - 0.7 * self._allowance)
 
-    def _relax(self, penalty: Penalty, looseness: float) -> tuple[Floats, float] | None:
+    def _relax(self, lp: Relaxation, penalty: Penalty, looseness: float) -> tuple[Floats, float] | None:
         """The LP with the integers free: its point and its value."""
-        lp = self._lp
         cost, offset = penalty.applied(lp)
         lp.release()
         lp.set_cost(cost)
@@ -145,14 +164,15 @@ class Search:
         return None
 
     def _choose_integers(self, penalty: Penalty) -> None:
-        if (relaxed := self._relax(penalty, looseness=1)) is None:
+        if (relaxed := self._relax(self._lp, penalty, looseness=1)) is None:
             self._verdict = self._lp.verdict
             return
         x, value = relaxed
         if self._learn(value, penalty):
             return
         rounded = self._rounding.round(x)
-        if self._burns and not penalty.price.any() and not np.isin(rounded.stubborn, self._rounding.decisions).any():
+        undecided = np.isin(rounded.stubborn, self._rounding.decisions).any()
+        if self._burns and not penalty.price.any() and (not undecided or self._large_steps is not None):
             return
         if not len(rounded.stubborn):
             if self._settler.settle(self._lp.integers, rounded.x[self._lp.integers], penalty) and self._closed(value):
@@ -181,8 +201,6 @@ class Search:
 
     def _decompose(self, steps: Steps, penalty: Penalty) -> bool:
         """True if nothing is left to look for."""
-        # The true bound cannot close a gap that invented losses hold open, so it gets one round and no more.
-        bound_only = self._burns and not penalty.price.any()
         master = Decomposition(self._lp, steps, *penalty.applied(self._lp))
         if self._settler.best is not None:
             master.add_schedule(self._settler.best.x)
@@ -192,7 +210,7 @@ class Search:
             before = self._settler.best
             if not master.improve(0.05 * self._allowance):
                 break
-            if self._learn(master.bound, penalty) or bound_only:
+            if self._learn(master.bound, penalty):
                 return True
             bounds.append(master.bound)
             earlier = bounds[-1 - _ROUNDS_WITHOUT_GAIN] if len(bounds) > _ROUNDS_WITHOUT_GAIN else -math.inf

@@ -121,7 +121,7 @@ def _reason(outcome: Outcome, schedule: Schedule, ended: str) -> str:
         return f"The search ended before the gap was proven: {ended}."
     if burning := int((schedule.penalty.price > 0).sum()):
         return (
-            f"The bound is weak: in {burning} step{'s' * (burning > 1)} its relaxation profits from line losses "
+            f"The gap stays open: in {burning} step{'s' * (burning > 1)} the bound may count on line losses "
             "that cannot occur. The search ended when the cost stopped falling."
         )
     return "The search stalled before the gap was proven."

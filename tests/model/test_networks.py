@@ -132,6 +132,14 @@ def test_a_low_voltage_feeder_is_as_accurate_for_its_size():
     assert small.ac.max_voltage_error_pu < 1e-5
 
 
+@pytest.mark.parametrize("token_mw", [1e-12, 1e-3])
+def test_a_token_load_does_not_spoil_the_scale(token_mw):
+    wind = {"type": "wind_turbine", "bus": 2, "available_mw": 2}
+    result = solve(1, network=two_buses(), grid=pcc(10, bus=1), wind=wind, lamp=load(token_mw, bus=2))
+    assert result.cost == pytest.approx(10 * (token_mw - 2 + closed_form(token_mw - 2, 0, 0.02, 0.01)[1]), abs=1e-3)
+    assert result.ac.passed
+
+
 def test_a_slack_rating_can_be_a_hundred_times_larger():
     def run(factor):
         network = two_buses()

@@ -12,9 +12,9 @@ from hubframe.model.model import Formulation, formulate
 from hubframe.model.program import Program
 from hubframe.solver import diagnosis
 from hubframe.solver.clock import Clock
+from hubframe.solver.propagation import propagate
 from hubframe.workflows.history import Start, state_labels
 from hubframe.workflows.links import refuse_unsplittable, row_steps
-from hubframe.workflows.rolling.propagation import propagate
 from hubframe.workflows.solve import Settings, search
 
 
