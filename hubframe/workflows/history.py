@@ -129,11 +129,16 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
         notes.append(f"It starts from the state of an earlier result at {moment(case.time.start)}.")
         if missing:
             notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
+    changed = set()
     for key, value in measured.items():
         notes.append(_check_measured(sketch, states, key, value))
         past = history.get(key, _NO_PAST)
+        if not past.values.size or not math.isclose(past.values[-1], value, abs_tol=1e-6):
+            changed.add(key.rpartition(".")[0])
         hours_ago = past.hours_ago if past.values.size else np.array([case.time.hours])
         history[key] = Past(hours_ago, np.append(past.values[:-1], float(value)))
+    if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in measured]:
+        notes.append(f"Not measured, and not adjusted to what was: {listing(rest, 8)}.")
     cyclic = [f"{name}.{quantity}" for part in sketch.parts for name in part.names for quantity in sorted(part.cyclic)]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
 

@@ -34,6 +34,15 @@ def test_a_minimum_time_carries_through_a_chain_of_runs():
     assert result.schedule["unit.on"].tolist() == [1, 1, 0, 0]
 
 
+def test_a_unit_that_has_tripped_rests_if_its_stop_is_measured_too():
+    whole = case(4, grid=pcc(200), unit=generator(initially_on=True, min_down_h=3))
+    then = {"start_from": hf.solve(whole), "at": "2026-01-05 01:00"}
+    result = hf.solve(whole, measured={"unit.on": 0}, **then)
+    assert "not adjusted to what was: unit.start, unit.stop" in result.summary["notes"][-1]
+    result = hf.solve(whole, measured={"unit.on": 0, "unit.stop": 1}, **then)
+    assert result.schedule["unit.on"].tolist() == [0, 0, 1]
+
+
 @pytest.mark.parametrize("window", [None, "1h"])
 def test_a_cyclic_level_returns_to_where_it_is_found(charged, window):
     cell = battery(soe_start=None, soe_end="cyclic")

@@ -67,6 +67,12 @@ def test_a_plugins_error_is_the_reason_of_its_row(scheduler):
     assert study.table["cost"][1] == pytest.approx(3.5)
 
 
+@pytest.mark.parametrize("address", ["tpc://127.0.0.1:8786", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(hf.InputError, match="Check the address"):
+        hf.sweep(case(1, grid=pcc(7)), {"assets.grid.price": [1]}, scheduler=address)
+
+
 def test_local_workers_start_by_themselves_outlast_a_run_that_kills_one_and_end(gate):
     hf.load_plugin(gate.file)
     table = hf.sweep(case(1, grid=pcc(7), gate=gate.asset), {PRICE: [666, 1, 2]}, workers=1).table

@@ -25,6 +25,14 @@ class Smelter(Asset):
         m.inject("power", -drawn)
         m.cost(-200 * drawn)
 
+class Dimmer(Asset):
+    type = "outage_test_dimmer"
+
+    def build(self, m):
+        drawn = m.var("drawn_mw", upper=1)
+        m.inject("power", -drawn)
+        m.cost_square(1 - drawn, weight=100)
+
 class Home(Asset):
     type = "outage_test_home"
     mw: float
@@ -173,6 +181,10 @@ def test_a_demand_that_is_paid_for_is_missed_and_a_vent_is_not(survive):
 @pytest.mark.parametrize("rating", [0.6, 1, 2])
 def test_what_a_home_takes_from_its_own_store_is_served(survive, rating):
     assert unserved(survive(1, 1, grid=pcc(10), home={"type": "outage_test_home", "mw": rating})) == [0.5]
+
+
+def test_a_demand_that_cannot_be_counted_is_named(survive):
+    assert '"lights" can give up' in str(survive(1, 1, grid=pcc(10), lights={"type": "outage_test_dimmer"}))
 
 
 def test_bad_studies_are_refused():

@@ -21,7 +21,8 @@ def against_values(table: pd.DataFrame, varied: Sequence[str], column: str) -> C
         along, names = None, pd.Series("", table.index)
     places = table.index.to_series() if along is None else table[along]
     is_number = pd.api.types.is_numeric_dtype(places) and not pd.api.types.is_bool_dtype(places)
-    data = []
+    known = table[column].notna()
+    data, fails = [], known & ~table["passed"]
     for position, (name, rows) in enumerate(table.groupby(names, sort=False)):
         x = places[rows.index].sort_values() if is_number else places[rows.index]
         rows = rows.loc[x.index]
@@ -36,7 +37,7 @@ def against_values(table: pd.DataFrame, varied: Sequence[str], column: str) -> C
                 "text": hover,
                 "hovertemplate": "%{y:,.7~g}<br>%{text}<extra></extra>",
                 "line": {"color": colour(position)},
-                "marker": {"size": 8, "symbol": ["circle" if passed else "x" for passed in rows["passed"]]},
+                "marker": {"size": 8, "symbol": ["x" if fails[run] else "circle" for run in rows.index]},
             }
         )
     layout = {
@@ -45,8 +46,7 @@ def against_values(table: pd.DataFrame, varied: Sequence[str], column: str) -> C
         "xaxis": {"title": {"text": figure_label(along or "run")}, "type": "linear" if is_number else "category"},
         "yaxis": {"title": {"text": column}},
     }
-    known = table[column].notna()
-    failing = "A cross marks a schedule that fails in AC." * bool((known & ~table["passed"]).any())
+    failing = "A cross marks a schedule that fails in AC." * bool(fails.any())
     return Chart(data, layout, sentences(_left_out(known, "run"), failing))
 
 

@@ -1,5 +1,6 @@
 """Runs the tasks of a study on Dask, and saves each piece as it comes back."""
 
+import logging
 import queue
 import sys
 import uuid
@@ -85,10 +86,17 @@ def _connected(cluster: Cluster, tasks: int) -> Iterator[tuple[Any, Callable[[],
 
         import dask
         from distributed import Client
+        from distributed.comm import get_address_host_port
 
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}))
+        # A client that loses its scheduler logs a traceback, where the error below says it all.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         address = cluster.scheduler if workers is None else workers.address
         try:
+            # A client that fails on a malformed address hangs as it is closed.
+            get_address_host_port(address)
             client = stack.enter_context(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
         except (OSError, ValueError, TypeError) as error:
             raise InputError(

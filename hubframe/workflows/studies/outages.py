@@ -68,7 +68,7 @@ def outages(
     done = run_tasks(tasks, "fault", cluster, checkpoints, progress)
     notes = [*grid_notes, *_differences(dataset, whole.window(0, faults))]
     if cut := int((lengths < length).sum()):
-        notes.append(f"The case's horizon ends within {hours:g} h of the last {count(cut, 'fault')}; see `hours`.")
+        notes.append(f"The case's horizon cuts the last {count(cut, 'fault')} short of {hours:g} h.")
     return Study(_collect(dataset, [done[task.key].attrs for task in tasks], lengths * whole.time.hours, notes))
 
 
@@ -110,6 +110,8 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
         notes = ["The case has no network, so no unit has to form the grid, and no voltage or line limits the island."]
     elif not any(part.former for part in sketch.parts):
         notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(sketch)]
+    if curved := [name for part in sketch.parts if part.squares and part.injections for name in part.names]:
+        notes.append(f"Any demand that {quoted(curved)} can give up at a quadratic cost is not counted as unserved.")
     return case.with_units(units, origin=Origin()), notes
 
 

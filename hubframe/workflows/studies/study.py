@@ -83,7 +83,7 @@ class Study:
         else:
             sections = {"Unserved energy": [self._chart(None)]}
         title = "Sweep" if self._is_sweep else "Outage survival"
-        write_page(path, title, {**sections, "Table": [table]}, lead=[*self._findings(), *self._listed("notes")])
+        write_page(path, title, {**sections, "Table": [table]}, lead=[*self._findings(), *self._remarks()])
 
     def _findings(self) -> list[str]:
         table = self.table
@@ -96,20 +96,27 @@ class Study:
             lines.append(f"Unserved {carrier} in {len(short):,} of {len(solved):,}{worst}.")
         return lines
 
+    def _remarks(self) -> list[str]:
+        """Why the first few rows without a schedule have none, and the notes."""
+        table = self.table
+        unsolved = table["reason"][~table["status"].isin(SOLVED)]
+        reasons = [
+            f"{f'Run {row}' if self._is_sweep else moment(row)}: {' '.join(reason.split())}"
+            for row, reason in unsolved.iloc[:WORST_FEW].items()
+        ]
+        if len(unsolved) > WORST_FEW:
+            reasons.append(f"The table has the reasons for {len(unsolved) - WORST_FEW:,} more.")
+        return [*reasons, *self._listed("notes")]
+
     def __str__(self) -> str:
         table = self.table
-        labels = [f"Run {row}" if self._is_sweep else moment(row) for row in table.index]
         shown = [*self._listed("varied"), "status", "cost"] if self._is_sweep else ["hours", *self._unserved, "status"]
         brief = table[[*shown, "passed"]]
-        brief.index = table.index if self._is_sweep else pd.Index(labels, name="time")
+        brief.index = table.index if self._is_sweep else pd.Index(map(moment, table.index), name="time")
         text = brief.reset_index().to_string(
             index=False, na_rep=MISSING, max_rows=_MOST_ROWS_PRINTED, float_format=lambda value: f"{value:.7g}"
         )
-        rows = zip(labels, table["status"], table["reason"], strict=True)
-        reasons = [f"{label}: {' '.join(reason.split())}" for label, status, reason in rows if status not in SOLVED]
-        if len(reasons) > WORST_FEW:
-            reasons[WORST_FEW:] = [f"The table has the reasons for {len(reasons) - WORST_FEW:,} more."]
-        return "\n".join(map(printable, [*self._findings(), *text.split("\n"), *reasons, *self._listed("notes")]))
+        return "\n".join(map(printable, [*self._findings(), *text.split("\n"), *self._remarks()]))
 
     def __repr__(self) -> str:
         return f"<Study of {self._findings()[0].removesuffix('.')}>"
