@@ -1,6 +1,8 @@
 """A synthetic year of hours on 33 buses, scheduled in windows by the real command, and then validated.
 
-python benchmarks/year.py [--days 365] [--keep DIR]
+python benchmarks/year.py [--days 365] [--no-seasons] [--gap 0.001] [--keep DIR]
+
+Its summer windows take several times as long to search as its winter ones, with which it starts and ends.
 """
 
 import argparse
@@ -24,9 +26,9 @@ from variants import VARIANTS, Case, Profiles, more_days, write_variant
 _SUMMER_DROP = {"price": 0.3, "load_factor": 0.25, "wind_mw": 0.3, "heat_mw": 0.7, "dual_mw": 0.5}
 
 
-def seasons(case: Case, profiles: Profiles, days: int) -> None:
+def year(case: Case, profiles: Profiles, days: int, seasons: bool) -> None:
     more_days(case, profiles, days)
-    for column, drop in _SUMMER_DROP.items():
+    for column, drop in _SUMMER_DROP.items() if seasons else ():
         profiles[column] = [
             round(value * (1 - drop * math.sin(math.pi * hour / 8760) ** 2), 4)
             for hour, value in enumerate(profiles[column])
@@ -56,8 +58,8 @@ def verdict(folder: Path) -> str:
     return f"{ac}, cost {summary['cost']:,.2f}, report {(folder / 'report.html').stat().st_size / 1e6:.1f} MB"
 
 
-def measure(days: int, folder: Path) -> None:
-    VARIANTS["year"] = partial(seasons, days=days)
+def measure(days: int, seasons: bool, gap: float, folder: Path) -> None:
+    VARIANTS["year"] = partial(year, days=days, seasons=seasons)
     case, result, checked = write_variant("year", folder), folder / "result", folder / "validation"
     saved: dict[str, float] = {}
 
@@ -67,8 +69,9 @@ def measure(days: int, folder: Path) -> None:
                 if file.name.endswith(".npz") and file.name not in saved:
                     saved[file.name] = file.stat().st_mtime
 
-    print(f"{days} days of hours on 33 buses, in windows of 24h with 12h of lookahead", flush=True)
-    took = command("run", case, "--window", "24h", "--lookahead", "12h", "--out", result, watch=note_saved_windows)
+    flags = f"--window 24h --lookahead 12h --gap {gap:g}"
+    print(f"{days} days of hours on 33 buses, {'with seasons' if seasons else 'all of winter'}: {flags}", flush=True)
+    took = command("run", case, *flags.split(), "--out", result, watch=note_saved_windows)
     print(f"run       {took}; {verdict(result)}")
     if seconds := [after - before for before, after in pairwise(sorted(saved.values()))]:
         tenth = max(len(seconds) // 10, 1)
@@ -84,6 +87,8 @@ def measure(days: int, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=365, help="2 or more (default: 365)")
+    parser.add_argument("--no-seasons", dest="seasons", action="store_false", help="vary winter days only")
+    parser.add_argument("--gap", type=float, default=1e-3, help="for each window (default: 0.001)")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the case and its results in this new folder")
     options = parser.parse_args()
     if options.days < 2:
@@ -91,7 +96,7 @@ def main() -> None:
     if options.keep is not None and options.keep.exists():
         parser.error(f"{options.keep} exists. Give --keep a new folder, so that the run cannot resume an earlier one.")
     with tempfile.TemporaryDirectory() as scratch:
-        measure(options.days, options.keep or Path(scratch))
+        measure(options.days, options.seasons, options.gap, options.keep or Path(scratch))
 
 
 if __name__ == "__main__":
