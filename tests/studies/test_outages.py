@@ -184,7 +184,9 @@ def test_what_a_home_takes_from_its_own_store_is_served(survive, rating):
 
 
 def test_a_demand_that_cannot_be_counted_is_named(survive):
-    assert '"lights" can give up' in str(survive(1, 1, grid=pcc(10), lights={"type": "outage_test_dimmer"}))
+    chp = {"type": "chp", "region": BOX, "cost_quadratic": {"power": 1}}
+    study = survive(1, 1, grid=pcc(10), lights={"type": "outage_test_dimmer"}, chp=chp)
+    assert 'that "lights" can give up' in str(study)
 
 
 def test_bad_studies_are_refused():

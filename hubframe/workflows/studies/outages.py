@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hubframe.assets.part import POWER
+from hubframe.assets.bridge import read_columns
+from hubframe.assets.part import POWER, REACTIVE
 from hubframe.case.case import Case, resolved
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase
@@ -110,7 +111,14 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
         notes = ["The case has no network, so no unit has to form the grid, and no voltage or line limits the island."]
     elif not any(part.former for part in sketch.parts):
         notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(sketch)]
-    if curved := [name for part in sketch.parts if part.squares and part.injections for name in part.names]:
+    bounds = read_columns(sketch.stage.model)[:2]
+    demands = (
+        part
+        for part in sketch.parts
+        if part.injections
+        and all(own.span(*bounds)[1].max() <= 0 for c, own in part.injections.items() if c != REACTIVE)
+    )
+    if curved := [name for part in demands if part.squares for name in part.names]:
         notes.append(f"Any demand that {quoted(curved)} can give up at a quadratic cost is not counted as unserved.")
     return case.with_units(units, origin=Origin()), notes
 
