@@ -1,0 +1,100 @@
+"""The code in the README and the short pages runs, and gives what they say."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hubframe.assets import registry
+from hubframe.cli import main
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.S | re.M)
+
+
+def run(lines):
+    return [main(shlex.split(line)[1:]) for line in lines]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    registry.broken_plugins()
+    monkeypatch.setattr(registry, "_defined", dict(registry._defined))
+
+
+def test_the_first_command_works_from_an_installed_wheel(tmp_path):
+    site = tmp_path / "site"
+    offline = ("--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check", "--quiet")
+    subprocess.run([sys.executable, "-m", "pip", "install", *offline, "--target", site, ROOT], check=True)
+    assert (site / "hubframe/py.typed").exists() and (site / "hubframe_plugins/py.typed").exists()
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(site)}
+        return subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True).stdout
+
+    assert str(site).encode() in python("-c", "import hubframe; print(hubframe.__file__)")
+    init, solve = (shlex.split(part) for part in blocks("README.md", "sh")[0].split(" && ")[-2:])
+    python("-m", *init)
+    printed, shown = python("-m", *solve).decode().splitlines(), blocks("README.md", "text")[0].splitlines()
+    assert (printed[:2], printed[-1]) == (shown[:2], shown[-1])
+    cost, claimed = (float(re.search(r"[\d,.]+\d", lines[2])[0].replace(",", "")) for lines in (printed, shown))
+    assert cost == pytest.approx(claimed, rel=1e-3)
+    assert Path("result/report.html").exists()
+
+
+def test_ci_runs_the_readmes_test_command():
+    assert blocks("README.md", "sh")[1].split(" && ")[-1] in (ROOT / ".ci/run").read_text().splitlines(keepends=True)
+
+
+def test_the_three_uses():
+    run(["hubframe init ieee33 demo"])
+    names = {"__name__": __name__}
+    plugin, assembling, checking = blocks("README.md", "python")
+    exec(plugin, names)
+    assert names["case"].assets["servers"].type == "data_centre"
+    exec(assembling + checking, names)
+    assert names["result"].passed and Path("hill/report.html").exists()
+    # A line of 0.04 + 0.02j pu: 2 MW raise its end to 1.074 pu, and 1.32 MW to 1.05. The load and the cell take 1 MW.
+    [violation] = names["checked"].ac.violations
+    assert (violation["element"], round(violation["value"], 3)) == ("bus hill", 1.074)
+    assert names["checked"].summary["broken_rules"] == []
+    assert names["repaired"].passed
+    assert names["repaired"].schedule["wind.p_mw"].iloc[0] == pytest.approx(2.32, abs=0.005)
+
+
+def test_the_case_file_page():
+    Path("case.yaml").write_text(blocks("docs/case-file.md", "yaml")[0])
+    assert run(blocks("docs/case-file.md", "sh")) == [0]
+
+
+def test_the_validation_page(monkeypatch):
+    run(["hubframe init village demo"])
+    monkeypatch.chdir("demo")
+    assert run(blocks("docs/validation.md", "sh")[0].splitlines()) == [1, 1, 0]
+
+
+def test_the_api_page():
+    run(["hubframe init ieee33 demo"])
+    names = {}
+    exec(blocks("docs/api.md", "python")[0], names)
+    assert names["result"].schedule[["chp_8.on", "chp_14.on"]].sum(axis=1).max() == 1
+
+
+def test_links_lead_somewhere():
+    broken = []
+    for page in (ROOT / "README.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / path if path else page
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor and target.exists() else []
+            anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            if not target.exists() or (anchor and anchor not in anchors):
+                broken.append((page.name, path, anchor))
+    assert broken == []
