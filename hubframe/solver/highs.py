@@ -90,9 +90,6 @@ class Highs:
         )
         self.columns += count
 
-    def delete_rows(self, rows: Ints) -> None:
-        self._accept(self._highs.deleteRows(len(rows), rows))
-
     def set_cost(self, cost: Floats, columns: Ints | None = None) -> None:
         self._accept(self._highs.changeColsCost(len(cost), np.arange(len(cost)) if columns is None else columns, cost))
 
@@ -182,7 +179,3 @@ class Highs:
         """Of the rows and of the columns' bounds."""
         solution = self._highs.getSolution()
         return np.array(solution.row_dual, dtype=float), np.array(solution.col_dual[: self.columns], dtype=float)
-
-    @property
-    def iterations(self) -> int:
-        return int(self._highs.getInfo().simplex_iteration_count)

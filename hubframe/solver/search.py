@@ -45,7 +45,9 @@ class Outcome:
 
 
 class Search:
-    def __init__(self, program: Program, clock: Clock, gap: float, threads: int = 1) -> None:
+    def __init__(self, program: Program, clock: Clock, gap: float, threads: int = 1, *, proving: bool = True) -> None:
+        """Without `proving`, nobody needs the bound, so no round is spent on it once the cost has stopped falling."""
+        self._proving = proving
         self._program, self._clock, self._gap, self._threads = program, clock, max(gap, 1e-9), threads
         self._lp, self._rounding = Relaxation(program, clock), Rounding(program)
         self._settler = Settler(self._lp, self._rounding, patience=max(0.02 * gap, 1e-6))
@@ -207,7 +209,7 @@ class Search:
         tried: set[bytes] = set()
         bounds: list[float] = []
         for round_number in range(_MOST_ROUNDS):
-            before = self._settler.best
+            before, cost_before = self._settler.best, self._cost
             if not master.improve(0.05 * self._allowance):
                 break
             if self._learn(master.bound, penalty):
@@ -216,9 +218,10 @@ class Search:
             earlier = bounds[-1 - _ROUNDS_WITHOUT_GAIN] if len(bounds) > _ROUNDS_WITHOUT_GAIN else -math.inf
             room = math.inf if master.is_hemmed else master.promise - master.bound
             stalled = min(room, master.bound - earlier) < 0.1 * self._allowance
-            if stalled or round_number % 3 == 0 or round_number < 3:
+            if stalled or round_number % 3 == 0 or round_number < 3 or not self._proving:
                 self._try_choices(master, penalty, tried)
-            if self._learn(master.bound, penalty):
+            resting = not self._proving and round_number > 0 and cost_before - self._cost < self._allowance
+            if self._learn(master.bound, penalty) or resting:
                 return True
             if stalled or (penalty.price.any() and round_number and not self._gained_on(before)):
                 break

@@ -17,7 +17,7 @@ from hubframe.solver.rounding import Rounding
 
 _MOST_ROUNDS = 80
 _PRICE_GROWTH = 2.0
-_CHEAPEST, _DEAREST = 0.5, 1e5
+_CHEAPEST, _RESTART, _DEAREST = 0.5, 4.0, 1e5
 """Times the usual marginal cost. Losses that survive the dearest price are not there for profit."""
 
 
@@ -83,7 +83,7 @@ class Settler:
         lp.release()
         lp.fix(columns, values)
         found: Schedule | None = None
-        last_cost, usual_price = np.inf, 0.0
+        last_cost, usual_price, restarted = np.inf, 0.0, False
         for _ in range(_MOST_ROUNDS):
             lp.set_cost(penalty.applied(lp)[0])
             if (x := lp.solve()) is None:
@@ -98,8 +98,12 @@ class Settler:
                 self.best = _better(self.best, schedule)
                 resting = not penalty.price.any() or abs(last_cost - cost) <= self._patience * max(abs(cost), 1)
                 hopeless = errors.burning.any() and penalty.price[errors.burning].min() > _DEAREST * usual_price
-                if (errors.settled and resting) or (hopeless and not len(errors.wanted)):
+                stuck = hopeless and not len(errors.wanted)
+                if (errors.settled and resting) or (stuck and restarted):
                     break
+                if stuck:
+                    penalty, restarted = self._from_idle_flows(penalty, errors, usual_price), True
+                    continue
             last_cost = cost
             self.troublesome = np.union1d(self.troublesome, rounded.stubborn)
             lp.fix(rounded.stubborn, rounded.x[rounded.stubborn])
@@ -115,6 +119,13 @@ class Settler:
         paid = np.abs(self._program.cost[self._program.cost != 0])
         typical = np.quantile(paid, 0.1) if len(paid) else 1.0
         return float(max(np.median(worth), typical))
+
+    def _from_idle_flows(self, penalty: Penalty, errors: Errors, usual_price: float) -> Penalty:
+        """Beyond the point of voltage collapse, the price leads away from the true flows. So start again near them."""
+        step, seeds = self._program.cones.step, self._program.seeds
+        idle = seeds[errors.burning[step[seeds.cone]] & (self._program.cones.kind[seeds.cone] == Kind.LINE)]
+        anchors = Tangents.joined([penalty.anchors[~errors.burning[step[penalty.anchors.cone]]], idle])
+        return Penalty(np.where(errors.burning, _RESTART * usual_price, penalty.price), anchors)
 
     def _next_penalty(self, penalty: Penalty, errors: Errors, usual_price: float) -> Penalty:
         raised = np.clip(penalty.price * _PRICE_GROWTH, _CHEAPEST * usual_price, 2 * _DEAREST * usual_price)

@@ -33,6 +33,8 @@ class Settings:
     time_limit: float = 120.0
     threads: int = 1
     progress: bool = False
+    is_window: bool = False
+    """Its bound and its binding limits will not be used."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.gap < math.inf:
@@ -60,7 +62,9 @@ def solve_formulation(
     except Stopped:
         duals = None
     prices = marginal_prices(duals, sketch, program)
-    limits = [] if duals is None else binding_limits(duals, catalog(sketch, program), sketch, program)
+    limits = (
+        [] if duals is None or settings.is_window else binding_limits(duals, catalog(sketch, program), sketch, program)
+    )
     solved = time.perf_counter()
     checked = check_solution(formulation, x, progress=settings.progress)
     dataset = assemble(formulation, x, checked, prices)
@@ -97,7 +101,7 @@ def search(formulation: Formulation, program: Program, settings: Settings, clock
     """The best schedule, or NoScheduleError with the reason."""
     try:
         with clock.running():
-            outcome = Search(program, clock, settings.gap, settings.threads).run()
+            outcome = Search(program, clock, settings.gap, settings.threads, proving=not settings.is_window).run()
     except OverflowError as error:
         raise InputError(f"{error}. Check the units of its fields.") from None
     schedule = outcome.schedule

@@ -70,7 +70,7 @@ def test_a_year_is_merged_without_losing_energy_or_the_worst_voltage(make_datase
 
 def test_time_runs_forward_through_a_clock_change(make_dataset):
     figure = Result(make_dataset(25, start="2026-11-01")).plot.dispatch()
-    assert set(np.diff(pd.to_datetime(traces(figure, "town")[0].x))) == {np.timedelta64(1, "h")}
+    assert set(np.diff(pd.to_datetime(traces(figure, "town")[0].x)) / np.timedelta64(1, "h")) == {1}
     assert "UTC-04:00" in figure.layout.xaxis.title.text
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import battery, case, load, pcc, solve, two_buses
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from random_cases import solved
 
@@ -11,6 +11,7 @@ import hubframe as hf
 
 
 @given(p=st.floats(0, 2), q=st.floats(-1, 1), s_max=st.floats(0.2, 2), wind=st.floats(0, 3), x_ohm=st.floats(0.1, 3))
+@example(p=0, q=0, s_max=0.2, wind=1.3, x_ohm=1.9)  # the first LP lands beyond voltage collapse
 def test_no_ac_solution_costs_less_than_the_bound(p, q, s_max, wind, x_ohm):
     assets = {
         "grid": pcc(-10, bus=1, s_max_mva=20),

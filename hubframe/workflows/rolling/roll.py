@@ -62,7 +62,7 @@ class Roller:
         self, case: ResolvedCase, model: str, settings: Settings, windows: Windows, start: Start, pieces: Pieces
     ) -> None:
         self._case, self._model, self._windows, self._start, self._pieces = case, model, windows, start, pieces
-        self._settings, self._progress = replace(settings, progress=False), settings.progress
+        self._settings, self._progress = replace(settings, progress=False, is_window=True), settings.progress
         self._steps = len(case.time)
         self._outlook = look_ahead(case, start, self._settings)
         self._job = fingerprint(case_fingerprint(case), model, self._settings, windows, start)
