@@ -37,7 +37,7 @@ class Site:
         return f"{Path(self.filename).name}:{self.line}"
 
     def attributes(self, keyword: str | None = None, *, passed_in: bool = False) -> list[str]:
-        """The attributes of `self` behind the call here, or behind one keyword of it, nearest first.
+        """The attributes of `self` behind the call here, or behind one keyword of it, from left to right.
 
         With `passed_in`, those that reach it through the arguments of the method that it is in.
         """
@@ -78,15 +78,15 @@ def _functions(source: str) -> list[ast.FunctionDef]:
         return []
 
 
-def _trace(pending: list[ast.AST], function: ast.FunctionDef, line: int) -> tuple[list[str], set[str]]:
+def _trace(roots: list[ast.AST], function: ast.FunctionDef, line: int) -> tuple[list[str], set[str]]:
     """The attributes of `self` and the local names that some expressions are made of.
 
     Follows local names back to their assignments, but not into variables, whose bounds are their own.
     """
     assigned: dict[str, list[ast.AST]] = {}
     for node in ast.walk(function):
-        if isinstance(node, ast.Assign) and node.lineno < line:
-            for target in node.targets:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value is not None and node.lineno < line:
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
                 both_tuples = isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple)
                 pairs = zip(target.elts, node.value.elts, strict=False) if both_tuples else [(target, node.value)]  # type: ignore[attr-defined]
                 for name, value in pairs:
@@ -94,14 +94,21 @@ def _trace(pending: list[ast.AST], function: ast.FunctionDef, line: int) -> tupl
                         assigned.setdefault(name.id, []).append(value)
     found: dict[str, None] = {}
     names: set[str] = set()
-    while pending:
-        named = (node for node in ast.walk(pending.pop(0)) if isinstance(node, ast.Attribute | ast.Name))
-        for node in sorted(named, key=lambda node: (node.lineno, node.col_offset)):
-            if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "self":
-                found[node.attr] = None
-            elif isinstance(node, ast.Name):
-                names.add(node.id)
-                pending += assigned.pop(node.id, [])
+
+    def visit(node: ast.AST) -> None:
+        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "self":
+            found[node.attr] = None
+        elif isinstance(node, ast.Name):
+            names.add(node.id)
+            for value in assigned.pop(node.id, []):
+                visit(value)
+        else:
+            # The condition of a choice is no part of its value.
+            for child in (node.body, node.orelse) if isinstance(node, ast.IfExp) else ast.iter_child_nodes(node):
+                visit(child)
+
+    for root in roots:
+        visit(root)
     return list(found), names
 
 

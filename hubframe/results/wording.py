@@ -62,9 +62,8 @@ def verdict(summary: Summary) -> str:
 
 
 def broken_rules(summary: Summary) -> list[dict[str, Any]]:
-    """Worst first."""
-    rules = summary.get("broken_rules") or []
-    return sorted(rules, key=lambda rule: -math.inf if rule["excess"] is None else -abs(rule["excess"]))
+    """Worst first, then the stale columns."""
+    return summary.get("broken_rules") or []
 
 
 def islands(summary: Summary, times: pd.DatetimeIndex, step_hours: float) -> list[tuple[int, int, str | None]]:
@@ -119,8 +118,8 @@ def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: floa
         lines += _block(
             "Moved",
             (
-                f"{m['column']} by {number(m['moved'], '.4g')} in all, "
-                f"most ({number(m['largest'], '.4g')}) at {local_moment(m['time'], times)}"
+                f"{m['column']} by {number(m['moved'], '.4g')} {_unit(m)}h in all, "
+                f"most ({number(m['largest'], '.4g')} {_unit(m)}) at {local_moment(m['time'], times)}"
                 for m in moves[:WORST_FEW]
             ),
             len(moves),
@@ -129,9 +128,13 @@ def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: floa
     return "\n".join(printable(line) for line in lines)
 
 
+def _unit(move: dict[str, Any]) -> str:
+    return "Mvar" if move["column"].endswith("_mvar") else "MW"
+
+
 def repair_line(summary: Summary) -> str:
     before, after = summary.get("cost_before"), summary["cost"]
-    moved = f"{count(len(summary['moves']), 'column')} moved" if summary["moves"] else "nothing moved"
+    moved = f"{count(len(summary['moves']), 'column')} moved" if summary["moves"] else "nothing moved beyond rounding"
     if is_missing(before) or is_missing(after):
         return moved
     return f"{moved}; the cost goes from {money(before)} to {money(after)} ({after - before:+z,.2f})"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubframe.assets.part import REACTIVE
+from hubframe.assets.part import POWER, REACTIVE
 from hubframe.assets.terms import Floats
 from hubframe.errors import listing
 from hubframe.model.catalog import Group, catalog
@@ -12,7 +12,7 @@ from hubframe.model.circuit import DARK_RULE
 from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
 from hubframe.solver.clock import Clock, Stopped
-from hubframe.solver.elastic import Slack, make_elastic
+from hubframe.solver.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.solver.prices import Duals, shadow_prices
 from hubframe.solver.relaxation import Relaxation
 from hubframe.solver.search import Search
@@ -25,7 +25,7 @@ _FAR = 1e7
 def explain_infeasible(sketch: Sketch, program: Program, clock: Clock) -> str:
     """One search of the elastic program, and one LP for the limits that bind in it."""
     groups = catalog(sketch, program)
-    elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups, asset_bounds=False)
+    elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups)
     outcome = Search(elastic, clock, gap=1e-3).run()
     if outcome.schedule is None:
         return "the rules contradict each other, and the cause was not found in time; try a longer time limit."
@@ -79,9 +79,21 @@ def _dark_island(sketch: Sketch, slacks: list[Slack], x: Floats) -> str:
     names = [
         s.group.elements[at] for s in slacks for at in np.flatnonzero(s.amounts(x)[:, step] > _NOTICEABLE).tolist()
     ]
+    feeding = {
+        name
+        for part in sketch.parts
+        if part.electrical
+        for name, supply in zip(part.names, part.injections[POWER].value(x)[:, step], strict=True)
+        if supply > _NOTICEABLE
+    }
+    if drawing := [name for name in names if name not in feeding]:
+        fault, remedy = f"{_quoted(drawing)} cannot go without power", "let the loads be shed, with a shed_cost"
+    else:
+        fault = f"{_quoted(names)} cannot stop feeding in"
+        remedy = "take that out of service then; the network's own generators take a profile, or drop: true"
     return (
-        f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {_quoted(names)} cannot go "
-        f"without power. {_grid_forming_advice(sketch)} Or let the loads be shed, with a shed_cost."
+        f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {fault}. "
+        f"{_grid_forming_advice(sketch)} Or {remedy}."
     )
 
 
@@ -135,6 +147,8 @@ class _Explainer:
                 steps = np.flatnonzero(worth[at] > 0.02)
                 nearest = int(steps[np.abs(steps - step).argmin()])
                 text = self._obstacle(group, at, nearest)
+                if text is None and slack.weight >= ASSET_EQUATION and group.holder == "lower":
+                    text = f"the {group.name} is {self.program.lower[group.index[at, nearest]]:g}"
                 if text and (own is None or shared or group.elements[at] == own):
                     found.append((abs(nearest - step) * group.timed, -worth[at, nearest], text))
         if slack.group.balance is not None:

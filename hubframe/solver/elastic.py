@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Terms
+from hubframe.assets.terms import Floats, Ints, Mask, Terms
 from hubframe.model.catalog import Group
 from hubframe.model.program import NO_STEP, Program
 
 # What is cheapest to break gets the blame. A sagging voltage is named as such, not as too much load; a lack of
 # heat as such, not as a fault in the equation of some store.
-_NETWORK, _SHARED_RULE, _BALANCE, _ASSET_RULE, _ASSET_EQUATION = 1.0, 30.0, 1e2, 1e4, 1e6
+_NETWORK, _SHARED_RULE, _BALANCE, _ASSET_RULE, ASSET_EQUATION = 1.0, 30.0, 1e2, 1e4, 1e6
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,11 @@ class Slack:
         return np.where(self.columns >= 0, x[self.columns], 0.0)
 
 
-def make_elastic(program: Program, groups: list[Group], *, asset_bounds: bool) -> tuple[Program, list[Slack]]:
-    """The same program with a column of slack for each rule. Its own costs stay as they are."""
+def make_elastic(program: Program, groups: list[Group], *, levels: Mask | None = None) -> tuple[Program, list[Slack]]:
+    """The same program with a column of slack for each rule. Its own costs stay as they are.
+
+    With `levels`, the assets' bounds give way too, and the columns that it marks may even fall below 0.
+    """
     slacks: list[Slack] = []
     for group in groups:
         if group.holder == "cone":
@@ -36,8 +39,8 @@ def make_elastic(program: Program, groups: list[Group], *, asset_bounds: bool) -
             slacks.append(slack)
         elif group.holder == "row":
             program = _soften_rows(program, group, group.index, slacks)
-        elif asset_bounds or group.limit is not None:
-            program, rows = _bounds_as_rows(program, group)
+        elif levels is not None or group.limit is not None:
+            program, rows = _bounds_as_rows(program, group, np.bool_() if levels is None else levels[group.index])
             program = _soften_rows(program, group, rows, slacks)
     return program, slacks
 
@@ -50,7 +53,7 @@ def _weight(program: Program, group: Group, rows: Ints) -> float:
     if group.part is not None and next(iter(group.part.units.values())).spans_assets:
         return _SHARED_RULE
     several = np.diff(program.matrix.indptr)[rows] > 1
-    return _ASSET_EQUATION if (several & (program.row_lower[rows] == program.row_upper[rows])).any() else _ASSET_RULE
+    return ASSET_EQUATION if (several & (program.row_lower[rows] == program.row_upper[rows])).any() else _ASSET_RULE
 
 
 def _steps(group: Group, present: np.ndarray) -> Ints:
@@ -70,17 +73,17 @@ def _soften_rows(program: Program, group: Group, index: Ints, slacks: list[Slack
     return program
 
 
-def _bounds_as_rows(program: Program, group: Group) -> tuple[Program, Ints]:
+def _bounds_as_rows(program: Program, group: Group, is_level: Mask | np.bool_) -> tuple[Program, Ints]:
     is_lower = group.holder == "lower"
     bounds = (program.lower if is_lower else program.upper).copy()
     # A bound with no field behind it, such as a flow being 0 or more, is part of what the variable means.
-    natural = 0 if is_lower else np.where(program.integer[group.index], 1, np.inf)
+    natural = np.where(is_level, -np.inf, 0) if is_lower else np.where(program.integer[group.index], 1, np.inf)
     present = (group.index >= 0) & np.isfinite(bounds[group.index]) & (bounds[group.index] != natural)
     columns, rows = group.index[present], np.full(group.index.shape, -1)
     limits = (bounds[columns], np.inf) if is_lower else (-np.inf, bounds[columns])
     program, rows[present] = program.with_rows(Terms.of_labels(columns), *limits)
     if is_lower:
-        bounds[columns] = np.where(bounds[columns] > 0, 0, -np.inf)
+        bounds[columns] = np.where(bounds[group.index] > 0, natural, -np.inf)[present]
         return replace(program, lower=bounds), rows
     bounds[columns] = np.where(program.integer[columns], 1, np.inf)
     return replace(program, upper=bounds), rows

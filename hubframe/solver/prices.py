@@ -155,6 +155,8 @@ def _in_user_units(group: Group, element: int, step: int, sketch: Sketch, progra
         return name or group.name, "MW" if name.endswith("_mw") else "MVA", 1.0
     index = group.index[element, step]
     columns = [index] if group.holder != "row" else program.matrix[[index]].indices
+    if group.holder == "row" and program.row_lower[index] == program.row_upper[index]:
+        name = name and group.name  # its fields, such as a starting level, also stand behind other rules
     quantities = [
         quantity
         for part in ([group.part] if group.part and not next(iter(group.part.units.values())).spans_assets else [])

@@ -7,38 +7,24 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from hubframe.assets.part import ELECTRICAL, injection_column
-from hubframe.assets.terms import Floats, Ints, Terms
+from hubframe.assets.terms import Floats
 from hubframe.case.case import Case, resolved
-from hubframe.errors import NoScheduleError
-from hubframe.model.catalog import catalog
-from hubframe.model.circuit import size_mva
-from hubframe.model.cones import Kind
 from hubframe.model.model import Formulation, formulate
-from hubframe.model.program import Program
 from hubframe.results import Result
 from hubframe.solver.clock import Clock
-from hubframe.solver.elastic import make_elastic
-from hubframe.solver.search import Search
 from hubframe.validation import check_ac
 from hubframe.workflows.assemble import assemble
+from hubframe.workflows.completing import complete
 from hubframe.workflows.dispatch import Checked, bill_difference, check_solution, read_dispatch
 from hubframe.workflows.given import Given, ScheduleSource, read_given
+from hubframe.workflows.holding import band_mw, hold, with_small_cost
 from hubframe.workflows.solve import Settings, search
 from hubframe.workflows.summary import finish, listed
 
-# A value may be this far off, as one rounded to kW in a spreadsheet is; less on a feeder under 1 MW.
-_BAND_MW = 5e-4
-_CIRCLE_ALLOWANCE = 1.0009
-# Prices per MW of leaving a value, with the case's own costs scaled to at most 0.01.
-_LEAVE_ASSUMED, _LEAVE_GIVEN, _LEAVE_DERIVED = 1.0, 10.0, 20.0
-_CONTRADICT = 1e5
-"""Dearer than breaking a limit and cheaper than breaking an asset's equation, so it is the value that is named."""
-_SHED_DEMAND = 100.0
-_SECONDS = 600.0
-_STALE = "does not follow from the injections (delete the column to have it recomputed); it"
+# Prices per MW of a repair's moves.
+_MOVE, _SHED_DEMAND = 10.0, 1000.0
 
 
 def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> Result:
@@ -53,7 +39,7 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     slack_columns = _slack_columns(formulation)
     held = {column: values for column, values in given.values.items() if column not in slack_columns}
 
-    x, _ = _complete(formulation, program, held, given.assumed)
+    x, _ = complete(formulation, program, held, given.assumed)
     dispatch = read_dispatch(formulation, x, given.slack_vm_pu)
     power = dispatch.power.copy()
     for at, name in enumerate(dispatch.units):
@@ -69,7 +55,7 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     for link in dispatch.connections:
         found = checked.flow.power[:, link.unit].real.clip(-min(link.export_max_mw, link.s_max_mva), link.s_max_mva)
         held[f"{dispatch.units[link.unit]}.p_mw"] = found * link.connected
-    x, broken = _complete(formulation, program, held, given.assumed)
+    x, broken = complete(formulation, program, held, given.assumed)
     dataset = _as_given(assemble(formulation, x, checked, {}), formulation, x, checked, given)
     seconds = {"solve": modelled - began + time.perf_counter() - flowed, "validate": flowed - modelled}
     return finish(
@@ -104,11 +90,11 @@ def repair(
             for name, terms in zip(part.names, (injection[row] for row in range(len(part.names))), strict=True):
                 if (column := f"{name}.{injection_column(carrier)}") not in slack_columns:
                     targets[column] = start[column].to_numpy()
-                    weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else 1.0
-    nearest = _with_small_cost(program)
-    for weight in set(weights.values()):
+                    weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else _MOVE
+    nearest = with_small_cost(program)
+    for weight in sorted(set(weights.values())):
         alike = {column: values for column, values in targets.items() if weights[column] == weight}
-        nearest, _ = _hold(nearest, formulation, alike, weight * _LEAVE_GIVEN)
+        nearest, _ = hold(nearest, formulation, alike, (weight, np.inf))
     clock = Clock(time_limit, progress=progress)
     _, found = search(formulation, nearest, settings, clock)
     x, searched = formulation.tidy(found.x[: program.columns]), clock.elapsed
@@ -133,89 +119,6 @@ def _slack_columns(formulation: Formulation) -> set[str]:
     return {f"{name}.{quantity}" for name in connections for quantity in ELECTRICAL.values()}
 
 
-def _band(formulation: Formulation) -> float:
-    return _BAND_MW * min(size_mva(formulation.sketch) or 1.0, 1.0)
-
-
-def _with_small_cost(program: Program) -> Program:
-    """So that the case's costs only choose between equally near schedules."""
-    return replace(program, cost=program.cost * 0.01 / (np.abs(program.cost).max(initial=0) or 1), offset=0.0)
-
-
-def _hold(
-    program: Program, formulation: Formulation, targets: Mapping[str, Floats], weight: float, band: float = np.inf
-) -> tuple[Program, dict[str, Ints]]:
-    """Charge `weight` per unit of distance from the targets. Returns the columns of the distance, (2, steps)."""
-    if not targets:
-        return program, {}
-    columns = formulation.columns()
-    terms = Terms.joined([columns[column][None] for column in targets])
-    wanted = np.array(list(targets.values()))
-    # A fixed injection that is given as it is needs no row.
-    present = ~np.isnan(wanted) & (terms.has_variable | (np.abs(terms.const - wanted) > 1e-9))
-    program, rows = program.with_rows(terms[present], wanted[present], wanted[present])
-    distance = np.full((2, *wanted.shape), -1)
-    for side, sign in enumerate((1, -1)):
-        program, distance[side][present] = program.with_columns(
-            np.full(len(rows), weight), np.nonzero(present)[1], rows, sign
-        )
-        program.upper[distance[side][present]] = band
-    return program, {column: distance[:, at] for at, column in enumerate(targets)}
-
-
-def _complete(
-    formulation: Formulation, program: Program, held: Mapping[str, Floats], assumed: Mapping[str, Floats]
-) -> tuple[Floats, list[dict[str, Any]]]:
-    """Values for all variables that agree with the schedule, and the rules that had to be broken for it."""
-    sketch, band = formulation.sketch, _band(formulation)
-    injections = {f"{n}.{injection_column(c)}" for p in sketch.parts for c in p.injections for n in p.names}
-    derived = {column: values for column, values in held.items() if column not in injections}
-    supplied = {column: values for column, values in held.items() if column in injections}
-    radius = np.where(
-        np.repeat(program.cones.kind == Kind.CIRCLE, 4) & (np.arange(len(program.cones.const)) % 4 > 1),
-        _CIRCLE_ALLOWANCE,
-        1,
-    )
-    cones = replace(
-        program.cones, matrix=sparse.diags_array(radius) @ program.cones.matrix, const=radius * program.cones.const
-    )
-    base, _ = _hold(replace(_with_small_cost(program), cones=cones), formulation, assumed, _LEAVE_ASSUMED)
-
-    strict, _ = _hold(base, formulation, supplied, _LEAVE_GIVEN, band)
-    strict, _ = _hold(strict, formulation, derived, _LEAVE_GIVEN, band)
-    if (found := Search(strict, Clock(_SECONDS), gap=1e-6).run().schedule) is not None:
-        return formulation.tidy(found.x[: program.columns]), []
-
-    elastic, slacks = make_elastic(base, catalog(sketch, program), asset_bounds=True)
-    elastic, contradicted = _hold(elastic, formulation, supplied, _CONTRADICT)
-    elastic, stale = _hold(elastic, formulation, derived, _LEAVE_DERIVED)
-    if (found := Search(elastic, Clock(_SECONDS), gap=1e-6).run().schedule) is None:
-        raise NoScheduleError("The schedule breaks a rule of an asset, and which one could not be found in time.")
-    x = np.append(found.x, 0.0)
-    broken = []
-    for slack in slacks:
-        group, amounts = slack.group, slack.amounts(x)
-        for element, step in np.argwhere(amounts > band):
-            fields = ", ".join(f"{name} = {value}" for name, value in group.fields(element, step).items())
-            rule = "the balance" if group.balance else group.name + (f" ({fields})" if fields else "")
-            broken.append(
-                (group.elements[element] or group.name, rule, step if group.timed else None, amounts[element, step])
-            )
-    for column, distance in (contradicted | stale).items():
-        name, _, quantity = column.rpartition(".")
-        rule = f"{quantity} {_STALE}" if column in stale else f"{quantity}, which the case does not allow,"
-        amounts = x[distance].sum(axis=0)
-        broken += [(name, rule, step, amounts[step]) for step in np.flatnonzero(amounts > band)]
-    broken.sort(key=lambda entry: (_STALE in entry[1], -entry[3]))
-    if not broken:
-        broken = [("schedule", "the sum of many small misses", None, band)]
-    times = [stamp.isoformat() for stamp in sketch.stage.times]
-    return formulation.tidy(found.x[: program.columns]), [
-        {"time": None if step is None else times[step], "element": element, "rule": rule, "excess": float(excess)}
-        for element, rule, step, excess in broken
-    ]
-
-
 def _as_given(dataset: xr.Dataset, formulation: Formulation, x: Floats, checked: Checked, given: Given) -> xr.Dataset:
     """The injections as the schedule has them, and the exchange and its cost as AC found them."""
     schedule, cost = dataset["schedule"].to_pandas().copy(), dataset["cost"].values.copy()
@@ -233,10 +136,11 @@ def _as_given(dataset: xr.Dataset, formulation: Formulation, x: Floats, checked:
 
 
 def _moves(dataset: xr.Dataset, formulation: Formulation, targets: Mapping[str, Floats]) -> list[dict[str, Any]]:
+    """Those beyond rounding, the most energy first."""
     stage, moves = formulation.sketch.stage, []
     for column, target in targets.items():
         change = dataset["schedule"].sel(column=column).values - target
-        if abs(change[step := int(np.abs(change).argmax())]) > _band(formulation) / 10:
+        if abs(change[step := int(np.abs(change).argmax())]) > 2 * band_mw(formulation):
             moved = float(np.abs(change).sum() * stage.hours)
             moves.append(
                 {

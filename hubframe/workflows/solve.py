@@ -143,7 +143,7 @@ def _overloaded_circles(formulation: Formulation, x: Floats) -> list[dict[str, A
             broken.append(
                 {"time": when, "element": part.names[row], "rule": APPARENT_POWER, "excess": excess[row, step]}
             )
-    return broken
+    return sorted(broken, key=lambda rule: -rule["excess"])
 
 
 def _price_notes(prices: dict[str, Floats], solved: bool) -> list[str]:

@@ -94,3 +94,20 @@ class Mint(hf.Asset):
 def test_the_asset_behind_an_unbounded_case_is_named():
     said = reason(2, grid=pcc(10), cell=battery(), unit=generator(), press=Mint())
     assert 'unbounded: it earns without limit through "press" (coins).' in said
+
+
+class Freezer(hf.Asset):
+    def build(self, m):
+        drawn, inside = m.var("drawn_mw", upper=1), m.var("inside_c")
+        m.require(inside == m.previous(inside, -18) + 1 - drawn, "heat balance")
+        m.inject("power", -drawn)
+
+
+def test_a_forgotten_default_lower_bound_is_named():
+    assert "the lower limit of inside_c is 0" in reason(1, grid=pcc(10), cold=Freezer())
+
+
+def test_a_fixed_supply_in_a_dark_island_is_not_told_to_shed():
+    mill = {"type": "fixed_injection", "bus": 2, "p_mw": 1}
+    said = reason(1, network=two_buses(), grid=pcc(10, bus=1, connected=0), mill=mill)
+    assert '"mill" cannot stop feeding in' in said and "shed_cost" not in said

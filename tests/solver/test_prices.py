@@ -65,6 +65,13 @@ def test_binding_limits_have_their_field_and_worth():
     assert ("grid", "s_max_mva") not in found
 
 
+def test_a_stores_limits_are_told_apart():
+    cell = battery(charge_max_mw=2, efficiency=1, soe_start=0.5, soe_min=0.1)
+    found = limits(solve(2, grid=pcc([100, 30]), cell=cell))
+    worths = {limit: entry["worth"] for (_, limit), entry in found.items()}
+    assert worths == pytest.approx({"soe_min": 100 - 30, "final level": 30})
+
+
 def test_a_minimum_time_has_no_marginal_worth():
     found = limits(solve(3, grid=pcc([10, 100, 40]), unit=generator(min_up_h=2)))
     assert {limit: entry["worth"] for (_, limit), entry in found.items()} == pytest.approx(

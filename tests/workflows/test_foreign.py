@@ -93,8 +93,59 @@ def test_a_store_that_overflows_breaks_its_rule():
     assert "capacity_mwh = 0.75" in rule
 
 
-def test_a_unit_below_its_minimum_breaks_its_rule():
-    [(element, rule, time, _)] = broken(one_bus({"unit.p_mw": [1, 0.8]}, unit=generator()))
+def test_levels_follow_the_injections_even_below_empty():
+    day = case(4, grid=pcc(10), cell=battery(efficiency=1, soe_start=0.5))
+    result = hf.validate(day, pd.DataFrame({"cell.p_mw": [0.5, 0.5, -0.5, -0.5]}))
+    assert result.schedule["cell.energy_mwh"].tolist() == pytest.approx([0, -0.5, 0, 0.5], abs=1e-6)
+    [(_, rule, time, excess)] = broken(result)
+    assert (time, excess) == ("01:00", 0.5)
+    assert rule.startswith("lower limit of energy_mwh (soe_min = 0")
+
+
+def test_a_lasting_overflow_is_not_burnt_off_by_charging_and_discharging_at_once():
+    day = case(200, grid=pcc(10), cell=battery(efficiency=0.8, capacity_mwh=0.5, soe_end="free"))
+    result = hf.validate(day, pd.DataFrame({"cell.p_mw": [-1] + [0] * 199}))
+    assert result.schedule["cell.energy_mwh"].tolist() == pytest.approx([0.8] * 200, abs=1e-6)
+    assert {(rule.partition(" (")[0], excess) for _, rule, _, excess in broken(result)} == {
+        ("upper limit of energy_mwh", 0.3)
+    }
+
+
+class Chiller(hf.Asset):
+    def build(self, m):
+        drawn, warm = m.var("drawn_mw", upper=1), m.var("warm_k", upper=1)
+        m.require(warm == m.previous(warm, 1) + (1 - drawn) * m.dt, "warming")
+        m.inject("power", -drawn)
+        m.inject("reactive", -0.5 * drawn)
+
+
+def test_reactive_power_follows_the_given_power_and_not_a_feasible_one():
+    day = case(1, network=two_buses(), grid=pcc(10, bus=1), cold=Chiller(bus=2))
+    result = hf.validate(day, pd.DataFrame({"cold.p_mw": [0]}))
+    assert result.ac.v_min_pu == pytest.approx(1, abs=1e-7)
+    assert broken(result) == [("cold", "upper limit of warm_k", "00:00", 1)]
+
+
+def test_one_edit_in_a_rounded_schedule_gives_no_other_finding(plant, ours):
+    edited = (
+        ours.schedule.round(3).assign(**{"boiler.heat_mw": [1, 0.5, 1]}).drop(columns=["boiler.gas_mw", "gas.gas_mw"])
+    )
+    assert broken(hf.validate(plant, edited)) == [("heat", "the balance", "01:00", 0.5)]
+
+
+def test_a_unit_over_its_rating_is_one_finding():
+    [(_, rule, time, excess)] = broken(one_bus({"unit.p_mw": [1, 2.5]}, unit=generator()))
+    assert (rule, time, excess) == ("upper limit of p_mw (p_max_mw = 2)", "01:00", 0.5)
+
+
+def test_a_stop_that_comes_too_soon_names_the_minimum_time():
+    [(_, rule, time, _)] = broken(one_bus({"unit.p_mw": [1, 0]}, unit=generator(min_up_h=2)))
+    assert (time, "min_up_h = 2" in rule) == ("01:00", True)
+
+
+@pytest.mark.parametrize("p_mw", [0.05, 0.8])
+def test_a_unit_below_its_minimum_breaks_its_rule(p_mw):
+    [(element, rule, time, _)] = broken(one_bus({"unit.p_mw": [1, p_mw]}, unit=generator()))
     assert (element, time) == ("unit", "01:00")
     assert "p_min_mw = 1" in rule
 
