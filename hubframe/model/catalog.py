@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -44,18 +45,23 @@ class Group:
     def fields(self, element: int, step: int) -> dict[str, str]:
         """The unit's fields that this bound or rule was made of, with their values."""
         unit = self.part.units.get(self.elements[element]) if self.part else None
-        if unit is None or self.site is None:
+        if unit is None:
             return {}
         shown: dict[str, str] = {}
-        keyword = self.holder if self.holder in ("lower", "upper") else None
-        for passed_in in (False, True):
-            for names in _fields_behind(unit, self.site.attributes(keyword, passed_in=passed_in)):
+        for attributes in self._attributes:
+            for names in _fields_behind(unit, attributes):
                 values = {name: _spelt(unit, name, step) for name in names}
                 # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
                 shown.update([(name, value) for name, value in values.items() if value is not None][-1:])
             if shown:
                 break
         return dict(list(shown.items())[:_MOST_FIELDS])
+
+    @cached_property
+    def _attributes(self) -> list[list[str]]:
+        """Those named in the method itself, and then those passed into it."""
+        keyword = self.holder if self.holder in ("lower", "upper") else None
+        return [self.site.attributes(keyword, passed_in=passed) for passed in (False, True)] if self.site else []
 
 
 def _spelt(unit: Asset, name: str, step: int) -> str | None:

@@ -47,6 +47,26 @@ class Program:
     def rows_of(self, labels: ArrayLike) -> Ints:
         return np.asarray(np.searchsorted(self.row_labels, labels))
 
+    def subset(self, columns: Ints, rows: Ints, cones: Ints, tangents: Tangents) -> "Program":
+        """These alone, given in rising order, with no offset. Those of the tangents that touch them are its seeds."""
+        own = tangents[np.isin(tangents.cone, cones)]
+        return replace(
+            self,
+            cost=self.cost[columns],
+            offset=0.0,
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+            step=self.step[columns],
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            cones=self.cones.subset(cones, columns),
+            seeds=replace(own, cone=np.searchsorted(cones, own.cone)),
+            basic=self.basic[columns],
+            tight=self.tight[rows],
+        )
+
     def with_columns(
         self, cost: Floats, step: Ints, rows: Ints | None = None, entries: ArrayLike = 1.0
     ) -> "tuple[Program, Ints]":

@@ -45,9 +45,11 @@ class Outcome:
 
 
 class Search:
-    def __init__(self, program: Program, clock: Clock, gap: float, threads: int = 1, *, proving: bool = True) -> None:
-        """Without `proving`, nobody needs the bound, so no round is spent on it once the cost has stopped falling."""
-        self._proving = proving
+    def __init__(
+        self, program: Program, clock: Clock, gap: float, threads: int = 1, *, proving: bool = True, splits: bool = True
+    ) -> None:
+        """Without `proving`, no round goes to the bound once the cost rests. Without `splits`, steps stay together."""
+        self._proving, self._splits = proving, splits
         self._program, self._clock, self._gap, self._threads = program, clock, max(gap, 1e-9), threads
         self._lp, self._rounding = Relaxation(program, clock), Rounding(program)
         self._settler = Settler(self._lp, self._rounding, patience=max(0.02 * gap, 1e-6))
@@ -193,7 +195,7 @@ class Search:
 
     @cached_property
     def _steps(self) -> Steps | None:
-        parts = split(self._program)
+        parts = split(self._program) if self._splits else None
         return None if parts is None else Steps(self._lp, parts, self._rounding.decisions, self._threads)
 
     @property

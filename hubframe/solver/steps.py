@@ -70,24 +70,8 @@ class StepProblem:
         self.step = step
         self.columns = columns = np.flatnonzero(parts.column_step == step)
         rows, self.cones = np.flatnonzero(parts.row_step == step), np.flatnonzero(program.cones.step == step)
-        own = tangents[program.cones.step[tangents.cone] == step]
-        cones = program.cones.subset(self.cones, columns)
-        self._program = replace(
-            program,
-            cost=program.cost[columns],
-            offset=0.0,
-            lower=program.lower[columns],
-            upper=program.upper[columns],
-            integer=program.integer[columns],
-            step=np.zeros(len(columns), dtype=np.int64),
-            matrix=program.matrix[rows][:, columns],
-            row_lower=program.row_lower[rows],
-            row_upper=program.row_upper[rows],
-            cones=replace(cones, step=0 * cones.step),
-            seeds=replace(own, cone=np.searchsorted(self.cones, own.cone)),
-            basic=program.basic[columns],
-            tight=program.tight[rows],
-        )
+        own = program.subset(columns, rows, self.cones, tangents[program.cones.step[tangents.cone] == step])
+        self._program = replace(own, step=0 * own.step, cones=replace(own.cones, step=0 * own.cones.step))
         self.lp = Relaxation(self._program, clock)
         self._rounding = Rounding(self._program, decisions[columns])
         self.tried: set[bytes] = set()

@@ -19,9 +19,8 @@ from hubframe.model.cones import Kind
 from hubframe.model.model import Formulation
 from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
-from hubframe.solver.clock import Clock
+from hubframe.solver.apart import Apart
 from hubframe.solver.elastic import ASSET_EQUATION, Slack, make_elastic
-from hubframe.solver.search import Search
 from hubframe.workflows.holding import band_mw, hold, with_small_cost
 
 _CIRCLE_ALLOWANCE = 1.0009
@@ -29,7 +28,6 @@ _CIRCLE_ALLOWANCE = 1.0009
 _ASSUMED, _ROUNDED, _STALE, _IMPOSSIBLE = 1.0, 10.0, 20.0, 1e5
 _NEEDED_ROUNDING, _ALREADY_BROKEN, _ALREADY_STALE = 1e4, 0.1, 0.02
 _SWITCHING = 30.0
-_SECONDS = 600.0
 _NOISE = 1e-7
 
 
@@ -42,7 +40,7 @@ class _Finding:
 
 
 def complete(
-    formulation: Formulation, program: Program, held: Mapping[str, Floats], assumed: Mapping[str, Floats]
+    formulation: Formulation, program: Program, held: Mapping[str, Floats], assumed: Mapping[str, Floats], solver: Apart
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """The values, and the broken rules: worst first, then the columns that do not follow from the injections."""
     sketch, band = formulation.sketch, band_mw(formulation)
@@ -50,20 +48,23 @@ def complete(
     supplied = {column: values for column, values in held.items() if column in injections}
     derived = {column: values for column, values in held.items() if column not in injections}
     base, _ = hold(_with_wider_circles(with_small_cost(program)), formulation, assumed, (_ASSUMED, np.inf))
-    if (x := _solve(hold(base, formulation, held, (_ROUNDED, band))[0])) is not None:
-        return formulation.tidy(x[: program.columns]), []
+    # Values that hold exactly leave the solver next to nothing to do.
+    for tiers in ([], [(_ROUNDED, band)]):
+        if (x := _solve(solver, hold(base, formulation, held, *tiers)[0])) is not None:
+            return formulation.tidy(x[: program.columns]), []
 
     elastic, slacks = make_elastic(base, catalog(sketch, program), levels=_levels(sketch, base))
-    reach = 1 + max((float(np.nanmax(np.abs(values), initial=0)) for values in supplied.values()), default=0)
+    largest = max((float(np.nanmax(np.abs(values), initial=0)) for values in supplied.values()), default=0)
+    reach = 10 ** np.ceil(np.log10(1 + 10 * largest))
     elastic = _with_gates_shut(elastic, sketch, base, slacks, reach)
     elastic, impossible = hold(elastic, formulation, supplied, (_ROUNDED, band), (_IMPOSSIBLE, np.inf))
     elastic, stale = hold(elastic, formulation, derived, (0.1 * _ROUNDED, band), (_STALE, np.inf))
     limits = _columns(slack.columns for slack in slacks if slack.weight < ASSET_EQUATION)
     last_resort = _columns([*(s.columns for s in slacks if s.weight >= ASSET_EQUATION), *_beyond_rounding(impossible)])
-    first = _least_broken(elastic, limits, last_resort)
+    first = _least_broken(solver, elastic, limits, last_resort)
     rounding = _columns(tiers[0] for tiers in impossible.values())
     elastic.upper[last_resort] = first[last_resort] * (1 + _NOISE)
-    x = _at_full_size(elastic, first, limits, rounding, _columns(stale.values()))
+    x = _at_full_size(solver, elastic, first, limits, rounding, _columns(stale.values()))
 
     found = [*_broken_rules(slacks, x, band), *_impossible_values(formulation, impossible, x, band)]
     found.sort(key=lambda finding: -finding.excess)
@@ -75,10 +76,10 @@ def complete(
     ]
 
 
-def _solve(program: Program) -> Floats | None:
+def _solve(solver: Apart, program: Program) -> Floats | None:
     """With a zero at the end, for the label -1."""
-    found = Search(program, Clock(_SECONDS), gap=1e-6).run().schedule
-    return None if found is None else np.append(found.x, 0.0)
+    x = solver.solve(program)
+    return None if x is None else np.append(x, 0.0)
 
 
 def _columns(arrays: Iterable[Ints]) -> Ints:
@@ -134,33 +135,33 @@ def _with_gates_shut(elastic: Program, sketch: Sketch, base: Program, slacks: li
         is_gate = (switches == 1) & holds_injection & in_one_step
         is_gate &= np.abs(limit - np.maximum(factor, 0)) < 1e-9
         is_open = Terms.of_labels(switch[is_gate]) * np.where(factor < 0, 1, -1)[is_gate] + (factor > 0)[is_gate] * 1.0
-        most = 10 * reach * (abs(matrix) @ injects)[is_gate]
+        most = reach * (abs(matrix) @ injects)[is_gate]
         elastic, _ = elastic.with_rows(Terms.of_labels(own[is_gate]) - is_open * most, -np.inf, 0)
     return elastic
 
 
-def _least_broken(program: Program, limits: Ints, last_resort: Ints) -> Floats:
+def _least_broken(solver: Apart, program: Program, limits: Ints, last_resort: Ints) -> Floats:
     """The last resort is used only as far as no amount of broken limits could do without it."""
     upper = program.upper.copy()
     upper[last_resort] = 0
-    x = _solve(replace(program, upper=upper))
+    x = _solve(solver, replace(program, upper=upper))
     if x is None:
         cost = np.zeros(program.columns)
         cost[last_resort], cost[limits] = program.cost[last_resort] / _IMPOSSIBLE, 1e-6
-        if (least := _solve(replace(program, cost=cost))) is not None:
+        if (least := _solve(solver, replace(program, cost=cost))) is not None:
             upper[last_resort] = least[last_resort] * (1 + _NOISE)
-            x = _solve(replace(program, upper=upper))
+            x = _solve(solver, replace(program, upper=upper))
     if x is None:
         raise NoScheduleError("The schedule breaks a rule of an asset, and which one could not be found in time.")
     return x
 
 
-def _at_full_size(program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints) -> Floats:
+def _at_full_size(solver: Apart, program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints) -> Floats:
     """The allowance for rounding has shaved a little off each fault. Now it serves only to avoid new ones."""
     cost, upper, used = program.cost.copy(), program.upper.copy(), x[slacks] > _NOISE
     cost[slacks[used]], upper[slacks[~used]] = _ALREADY_BROKEN, _NOISE
     cost[rounding], cost[stale] = _NEEDED_ROUNDING, _ALREADY_STALE
-    again = _solve(replace(program, cost=cost, upper=upper))
+    again = _solve(solver, replace(program, cost=cost, upper=upper))
     return x if again is None else again
 
 

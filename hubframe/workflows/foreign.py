@@ -13,6 +13,7 @@ from hubframe.assets.terms import Floats
 from hubframe.case.case import Case, resolved
 from hubframe.model.model import Formulation, formulate
 from hubframe.results import Result
+from hubframe.solver.apart import Apart
 from hubframe.solver.clock import Clock
 from hubframe.validation import check_ac
 from hubframe.workflows.assemble import assemble
@@ -25,6 +26,7 @@ from hubframe.workflows.summary import finish, listed
 
 # Prices per MW of a repair's moves.
 _MOVE, _SHED_DEMAND = 10.0, 1000.0
+_SECONDS = 1800.0
 
 
 def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> Result:
@@ -39,7 +41,8 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     slack_columns = _slack_columns(formulation)
     held = {column: values for column, values in given.values.items() if column not in slack_columns}
 
-    x, _ = complete(formulation, program, held, given.assumed)
+    solver = Apart(_SECONDS, gap=1e-6)
+    x, _ = complete(formulation, program, held, given.assumed, solver)
     dispatch = read_dispatch(formulation, x, given.slack_vm_pu)
     power = dispatch.power.copy()
     for at, name in enumerate(dispatch.units):
@@ -55,7 +58,7 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     for link in dispatch.connections:
         found = checked.flow.power[:, link.unit].real.clip(-min(link.export_max_mw, link.s_max_mva), link.s_max_mva)
         held[f"{dispatch.units[link.unit]}.p_mw"] = found * link.connected
-    x, broken = complete(formulation, program, held, given.assumed)
+    x, broken = complete(formulation, program, held, given.assumed, solver)
     dataset = _as_given(assemble(formulation, x, checked, {}), formulation, x, checked, given)
     seconds = {"solve": modelled - began + time.perf_counter() - flowed, "validate": flowed - modelled}
     return finish(
