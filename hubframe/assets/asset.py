@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import ConfigDict, ValidationInfo, field_validator
 
 from hubframe.assets import registry
+from hubframe.assets.checked import Checked
 from hubframe.assets.fields import BinaryProfile, Bus, is_number
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 Role = Literal["grid_connection", "network_load", "network_injection"]
 
 
-class Asset(BaseModel):
+class Asset(Checked):
     """One unit of an asset type. Declare its fields, give it a `type`, and write `build`."""
 
     model_config = ConfigDict(

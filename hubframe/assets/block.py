@@ -134,6 +134,7 @@ class Block:
 
     def initial(self, name: str, default: Any) -> xr.DataArray:
         """The value that `previous` gives the named variable before the first step."""
+        self._part.reads_initial = True
         return self._writer.by_unit(self._memory.initial(name, self._writer.per_unit(default)))
 
     def recent(self, x: Any, hours: Any, *, last_hours_ago: Any = None, since_outage: bool = False) -> Any:

@@ -25,6 +25,15 @@ _FIELDS_ARE_ARRAYS = (
     "inside build a numeric field holds all units at once, so it cannot go into `if`, `and`, `or`, min, max, "
     "float or math functions. Use where=..., np.minimum, np.maximum or xr.where, or m.each(lambda unit: ...)"
 )
+_RECIPES = {
+    "unexpected keyword argument 'bus'": (
+        "a unit injects at its own bus only. For a device between two buses, put a unit at each, "
+        "and let both inject into a carrier of their own"
+    ),
+    "unexpected keyword argument 'integer'": (
+        'there are no integer variables. Add up binaries, as in sum(m.binary(f"on_{k}") for k in range(3))'
+    ),
+} | dict.fromkeys(_SCALAR_USES, _FIELDS_ARE_ARRAYS)
 
 
 def time_axis(stage: Stage) -> pd.DatetimeIndex:
@@ -92,10 +101,8 @@ def _describe(error: Exception, stage: Stage, units: Mapping[str, Asset]) -> str
     code = cls.build.__code__
     place = f"{frames[-1].filename}:{frames[-1].lineno}" if frames else f"{code.co_filename}:{code.co_firstlineno}"
     line = f"\n    {frames[-1].line}" if frames and frames[-1].line else ""
-    if any(phrase in str(error) for phrase in _SCALAR_USES):
-        cause = _FIELDS_ARE_ARRAYS
-    else:
-        cause = str(error) if type(error) in (ValueError, TypeError) else f"{type(error).__name__}: {error}"
+    said = str(error) if type(error) in (ValueError, TypeError) else f"{type(error).__name__}: {error}"
+    cause = next((recipe for phrase, recipe in _RECIPES.items() if phrase in said), said)
     names = listing((f'"{name}"' for name in _culprits(stage, units)), most=5)
     return f"{place}: building {type_name(cls)} {names}: {cause.rstrip('.')}.{line}"
 

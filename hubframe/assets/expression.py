@@ -134,6 +134,20 @@ class Expression(linopy.LinearExpression):  # type: ignore[misc]
     def __eq__(self, other: object) -> Any:
         return self._compare("=", other)
 
+    def __lt__(self, other: Any) -> Any:
+        raise TypeError(
+            "a rule cannot be strict; write <= or >=, with a margin if you need one. "
+            "To switch on a variable's value, use a binary, as in p <= self.p_max_mw * on"
+        )
+
+    __gt__ = __lt__
+
+    def __abs__(self) -> Any:
+        raise TypeError(
+            'abs(x) is not linear. For a cost or an upper limit on it, make size = m.var("size"), '
+            "require size >= x and size >= -x, and use size"
+        )
+
     def __bool__(self) -> bool:
         raise TypeError("a variable has no value while the model is built; use a binary and m.require, not `if`")
 

@@ -119,6 +119,8 @@ class Part:
     former: Former | None = None
     states: set[str] = field(default_factory=set)
     """The variables that carry state from step to step."""
+    reads_initial: bool = False
+    """It calls `initial`, so its bounds and rules may follow from where a window starts."""
     cyclic: set[str] = field(default_factory=set)
     past: dict[str, Past] = field(default_factory=dict)
     """The history that was used, by "<asset>.<quantity>"."""

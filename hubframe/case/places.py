@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from hubframe.assets.checked import worded
 from hubframe.case.yaml_file import YamlFile
-from hubframe.errors import InputError, suggest
+from hubframe.errors import InputError
 
 Keys = Sequence[str | int]
 Section = TypeVar("Section", bound=BaseModel)
@@ -43,51 +44,4 @@ class Origin:
         try:
             return cls.model_validate(dict(given))
         except ValidationError as failure:
-            faults = failure.errors(include_url=False)
-        # A misspelt key also shows up as a missing one, and a union as one fault for each of its members.
-        faults = [fault for fault in faults if fault["type"] == "extra_forbidden"] or faults
-        messages: dict[Keys, list[str]] = {}
-        for fault in faults:
-            path = _known_path(cls, fault["loc"], keep_last=fault["type"] == "extra_forbidden")
-            messages.setdefault(path, []).append(_sentence(cls, fault, path, subject, bool(messages.get(path))))
-        lines = [self.prefix([*keys, *path]) + "".join(parts).rstrip(".") for path, parts in messages.items()]
-        raise InputError("\n".join(line if line.endswith("?") else f"{line}." for line in lines[:8]))
-
-
-def _sentence(cls: type[BaseModel], fault: Any, path: Keys, subject: str, follows: bool) -> str:
-    inside = subject + "".join(f", {key}" if isinstance(key, str) else f" entry {key + 1}" for key in path[:-1])
-    if fault["type"] == "extra_forbidden":
-        return f'{inside} has no field "{path[-1]}". {suggest(path[-1], _fields(_section_at(cls, path[:-1])))}'
-    if fault["type"] == "missing" and path and isinstance(path[-1], str):
-        return f'{inside} needs the field "{path[-1]}"'
-    said = str(fault["msg"]).removeprefix("Value error, ").removeprefix("Input ")
-    if follows:
-        return f"; or it {said}"
-    last = "" if not path else f", {path[-1]}" if isinstance(path[-1], str) else f" entry {path[-1] + 1}"
-    value = "" if fault["type"] == "value_error" else f" is {fault['input']!r:.60}"
-    return f"{inside}{last}{value}: {said}"
-
-
-def _fields(cls: type[BaseModel] | None) -> dict[str, Any]:
-    return {} if cls is None else {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
-
-
-def _section_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
-
-
-def _section_at(cls: type[BaseModel] | None, path: Keys) -> type[BaseModel] | None:
-    for key in path:
-        cls = cls if isinstance(key, int) else _section_in(_fields(cls).get(key))
-    return cls
-
-
-def _known_path(cls: type[BaseModel], location: Keys, keep_last: bool) -> Keys:
-    """The location without the labels that pydantic gives the members of a union."""
-    path: list[str | int] = []
-    for key in location[:-1] if keep_last else location:
-        if isinstance(key, int) or key in _fields(_section_at(cls, path)):
-            path.append(key)
-    return (*path, str(location[-1])) if keep_last else tuple(path)
+            raise worded(cls, failure, subject, lambda path: self.prefix([*keys, *path])) from None

@@ -16,7 +16,7 @@ from hubframe.assets.registry import find_role, type_name
 from hubframe.assets.terms import Floats
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
-from hubframe.case.time_axis import Time
+from hubframe.case.time_axis import Time, local_moment
 from hubframe.errors import InputError, listing
 from hubframe.network import Feeder, Grid, Network
 
@@ -131,7 +131,7 @@ class Resolver:
             keys, subject = ["assets", name, field], f"{describe(name, asset)}, {field}"
             if isinstance(kind, Instant):
                 with self._origin.at(keys, subject):
-                    resolved[field] = (self._time.moment(value) - self._time.start) / pd.Timedelta(hours=1)
+                    resolved[field] = (local_moment(self._time, value) - self._time.start) / pd.Timedelta(hours=1)
                 continue
             values = resolved[field] = self._profile(value, keys, subject)
             if (wrong := np.flatnonzero(kind.refused(values))).size:

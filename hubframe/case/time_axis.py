@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 import pandas as pd
 from pydantic import (
-    BaseModel,
     ConfigDict,
     Field,
     ValidationInfo,
@@ -19,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from hubframe.assets.checked import Checked
 from hubframe.errors import InputError, suggest
 
 MAX_STEPS = 1_000_000
@@ -122,7 +122,7 @@ def _localise(value: object, zone: dt.tzinfo) -> pd.Timestamp:
 _Text = WithJsonSchema({"type": "string"})
 
 
-class Time(BaseModel):
+class Time(Checked):
     """The horizon: `steps` equal steps from `start`, evenly spaced in absolute time whatever the clocks do.
 
     Give `steps` or `end`; the other is filled in.
@@ -228,6 +228,7 @@ class Time(BaseModel):
         start = self.start.tz_convert("UTC") + first * self.step
         return Time(start=start, zone=self.zone, step=self.step, steps=count)
 
-    def moment(self, value: object) -> pd.Timestamp:
-        """A user's stamp in the case's zone, where it is taken to be unless it has an offset. Raises InputError."""
-        return _localise(value, parse_zone(self.zone))
+
+def local_moment(time: Time, value: object) -> pd.Timestamp:
+    """A user's stamp in the case's zone, where it is taken to be unless it has an offset. Raises InputError."""
+    return _localise(value, parse_zone(time.zone))

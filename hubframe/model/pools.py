@@ -19,7 +19,7 @@ def balance_pools(sketch: Sketch) -> None:
 
 
 def check_supplies(sketch: Sketch) -> None:
-    """A misspelt carrier ends up with demand alone, which is an error, or with supply alone, which gets a note."""
+    """A misspelt carrier ends up with demand alone, which is an error. Supply alone, or one asset, gets a note."""
     lower, upper, _ = read_columns(sketch.stage.model)
     carriers = _carriers(sketch)
     for carrier in carriers:
@@ -46,6 +46,9 @@ def check_supplies(sketch: Sketch) -> None:
             )
         if suppliers and not consumers and carrier != POWER:
             sketch.notes.append(f"Nothing uses {carrier}, so {listing(suppliers, most=5)} can supply none.{hint}")
+        touching = sum(len(part.units) for part in sketch.parts if carrier in part.injections)
+        if suppliers and consumers and touching == 1 and carrier != POWER:
+            sketch.notes.append(f"Only {suppliers[0]} gives or takes {carrier}, so it can exchange none.{hint}")
 
 
 def _carriers(sketch: Sketch) -> list[str]:

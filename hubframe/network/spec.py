@@ -17,6 +17,8 @@ from pydantic import (
     model_validator,
 )
 
+from hubframe.assets.checked import Checked
+
 
 def bus_text(value: object) -> str:
     """A bus as text, so that 18, 18.0 and "18" are one bus."""
@@ -229,7 +231,7 @@ class Units(_Section):
     """Of line ratings."""
 
 
-class Network(_Section):
+class Network(_Section, Checked):
     """A radial network: where it comes from, and what the case changes in it."""
 
     source: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = None

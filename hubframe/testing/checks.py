@@ -3,7 +3,7 @@
 import json
 import pickle
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -17,13 +17,16 @@ from hubframe.assets.fields import Varies
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE
 from hubframe.assets.registry import type_name
 from hubframe.case.resolved import marked_fields
-from hubframe.errors import InputError, NoScheduleError, PluginError
+from hubframe.errors import InputError, NoScheduleError, PluginError, suggest
 from hubframe.model.model import formulate
 from hubframe.results import Result, read_result
 from hubframe.testing.bench import MARKET_MW, UNIT, Bench, Run, part_of
 from hubframe.testing.tiny import START, Given, listed_steps
+from hubframe.workflows.links import raw_links
 from hubframe.workflows.operate import solve
+from hubframe.workflows.slices import ADVICE, Slices
 
+_CHECKS = ("carriers", "limits", "ac", "saving", "several", "steps", "out_of_service", "windows")
 _LEAST_HOURS, _USUAL_HOURS = 4, 6
 _EXTREME_PRICE = 1e5
 _NAMES_OF_POWER = ("power", "electricity", "electric", "elec", "el", "active", "active_power", "reactive_power")
@@ -37,34 +40,62 @@ def check_asset(
     prices: Mapping[str, float | Sequence[float]] | None = None,
     start: str = START,
     hours: int | None = None,
+    skip: Collection[str] = (),
 ) -> None:
     """Schedule a unit against made-up prices in several ways, and raise AssertionError with what to fix.
 
     Give the unit all its limits. `second` is another unit of the type, by default a smaller copy. `others` are
     assets that it needs beside it, such as those that a spanning rule acts on. `prices` replace the hourly prices
     of some carriers. The horizon has `hours` from `start`: by default as many as the unit's lists of values, or 6.
+    `skip` names checks that do not apply to the type, as a failure's message shows them.
     """
     __tracebackhide__ = True
     if UNIT in (others or {}) or "second" in (others or {}):
         raise InputError(f'"{UNIT}" and "second" name the units under test. Give the others other names.')
+    skipped = {skip} if isinstance(skip, str) else set(skip)
+    for name in skipped.difference(_CHECKS):
+        raise InputError(f'There is no check "{name}" to skip. {suggest(name, _CHECKS)}')
     assets = {UNIT: unit, **(others or {})}
     hours = hours or listed_steps(assets) or _USUAL_HOURS
     if hours < _LEAST_HOURS:
         raise InputError(f"check_asset needs {_LEAST_HOURS} hours or more. Give each list that many values.")
     with _failing("It cannot be built."):
         bench = Bench(assets, prices or {}, start, hours)
-    try:
-        _check_carriers(bench, prices or {})
-        size_mva = _check_limits(bench)
-        with _failing("It has no schedule, though every carrier can be bought and sold."):
-            hourly = bench.run()
-        _check_saving(bench, _check_ac(bench, size_mva))
-        _check_several(bench, hourly, second)
-        _check_steps(bench, hourly)
-        _check_outage(bench)
-        _check_windows(bench, hourly)
-    except AssertionError as fault:
-        raise AssertionError(f"{type_name(type(bench.unit))}: {fault}") from fault.__cause__
+    if faults := _run_checks(bench, second, prices or {}, skipped):
+        lines = [f"[{name}] {fault}" for name, fault in faults.items()]
+        if optional := [name for name in faults if name in _CHECKS]:
+            lines.append(f"If a check does not apply to this type, leave it out, as in skip={optional[-1:]}.")
+        raise AssertionError(f"{type_name(type(bench.unit))}: " + "\n\n".join(lines))
+
+
+def _run_checks(bench: Bench, second: Given | None, prices: Mapping[str, Any], skip: set[str]) -> dict[str, str]:
+    """What each failed check says."""
+    faults: dict[str, str] = {}
+
+    def attempt(name: str, check: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return None if name in skip else check(bench, *arguments)
+        except AssertionError as fault:
+            faults[name] = str(fault)
+            return None
+
+    attempt("carriers", _check_carriers, prices)
+    extreme = attempt("limits", _check_limits)
+    hourly = None if "limits" in faults else attempt("schedule", _schedule)
+    if hourly is None:
+        faults[next(reversed(faults))] += "\nThe other checks need this one to pass."
+        return faults
+    attempt("saving", _check_saving, attempt("ac", _check_ac, _size_mva(extreme or hourly)))
+    attempt("several", _check_several, hourly, second)
+    attempt("steps", _check_steps, hourly)
+    attempt("out_of_service", _check_outage)
+    attempt("windows", _check_windows, hourly)
+    return faults
+
+
+def _schedule(bench: Bench) -> Run:
+    with _failing("It has no schedule, though every carrier can be bought and sold."):
+        return bench.run()
 
 
 @contextmanager
@@ -90,8 +121,8 @@ def _check_carriers(bench: Bench, prices: Mapping[str, Any]) -> None:
         raise AssertionError(f'"{name}" reaches neither the balance nor the AC check. Pass it to m.inject.')
 
 
-def _check_limits(bench: Bench) -> float:
-    """Every carrier is dear and worse than free in turn. Returns the most that then flows to or from the grid."""
+def _check_limits(bench: Bench) -> Run:
+    """Every carrier is dear and worse than free in turn."""
     hours = np.arange(bench.hours)
     extreme = {
         carrier: _EXTREME_PRICE * (2.0 * (hours >> place % 3 & 1) - 1)
@@ -110,6 +141,11 @@ def _check_limits(bench: Bench) -> float:
         raise AssertionError(f"It can earn without limit: it trades any amount of {unlimited[0]}. {advice}")
     if flows and max(flows.values()) < 1e-12:
         raise AssertionError("It gives and takes nothing at any price. Check its bounds, and the signs in its rules.")
+    return run
+
+
+def _size_mva(run: Run) -> float:
+    """The most that flows to or from the grid."""
     electrical = (part for part in run.formulation.sketch.parts if part.electrical)
     return max((float(np.abs(p.injections[c].value(run.x)).max()) for p in electrical for c in ELECTRICAL), default=0)
 
@@ -127,7 +163,10 @@ def _check_ac(bench: Bench, size_mva: float) -> Result:
     return result
 
 
-def _check_saving(bench: Bench, result: Result) -> None:
+def _check_saving(bench: Bench, result: Result | None) -> None:
+    if result is None:
+        with _failing("It has no schedule to save."):
+            result = solve(bench.case(), progress=False)
     with tempfile.TemporaryDirectory() as folder:
         result.write(Path(folder) / "result", report=False)
         reopened = read_result(Path(folder) / "result")
@@ -215,7 +254,8 @@ def _check_outage(bench: Bench) -> None:
     out = np.isin(np.arange(bench.hours), (0, 2))
     unit = bench.unit.model_copy(update={"in_service": bench.unit.in_service * ~out})
     advice = "Its injections are then held at 0; multiply whatever else assumes that it runs by self.in_service."
-    with _failing(f"It has no schedule when it is out of service in the first and the third hour. {advice}"):
+    fault = "It has no schedule when it is out of service in the first and the third hour."
+    with _failing(f"{fault} {advice} A hard limit that it cannot keep without running, such as comfort, may be meant."):
         run = bench.run({UNIT: unit})
     row = run.part.names.index(UNIT)
     for kind, cost in run.part.costs.items():
@@ -227,6 +267,11 @@ def _check_windows(bench: Bench, whole: Run) -> None:
     """The rest of an optimal schedule is optimal from the state that it starts in, and its start is feasible."""
     if any(part.whole_horizon for part in whole.formulation.sketch.parts):
         return
+    if not any(raw_links(whole.formulation, whole.formulation.program())):
+        slices = Slices(whole.formulation.sketch)
+        for span in ((0, 2), *((cut, bench.hours) for cut in range(1, min(bench.hours, _USUAL_HOURS)))):
+            if differing := slices.differences(*span):
+                raise AssertionError(f"Built for a window alone, these differ: {'; '.join(differing)}. {ADVICE}")
     case, costs = whole.formulation.sketch.case, whole.costs().sum(axis=0)
     fault = (
         "Its state does not cross from one window to the next. Carry it with m.previous, m.recent or m.peak, "

@@ -16,6 +16,7 @@ from hubframe.assets.part import Part, Past
 from hubframe.assets.registry import type_name
 from hubframe.assets.terms import Floats, Ints
 from hubframe.case.resolved import ResolvedCase
+from hubframe.case.time_axis import local_moment
 from hubframe.errors import InputError, listing, suggest
 from hubframe.model.model import formulate
 from hubframe.model.sketch import Sketch
@@ -26,6 +27,8 @@ from hubframe.results.wording import moment
 History = dict[str, Past]
 Source = Result | str | os.PathLike[str]
 _NO_PAST = Past(np.zeros(0), np.zeros(0))
+# A range may be a narrow band of what the variable can hold, but a slip of units is a factor of 100 or 1000.
+_FAR_BEYOND = 10
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ def known_states(dataset: xr.Dataset, case: ResolvedCase, keys: Iterable[str]) -
 
 def case_from(case: ResolvedCase, at: str | datetime) -> ResolvedCase:
     """The rest of a case."""
-    times, time = case.time.index, case.time.moment(at)
+    times, time = case.time.index, local_moment(case.time, at)
     if time not in times:
         raise InputError(
             f"No step of the case starts at {moment(time)}. They start every {case.time.hours:g} h, "
@@ -171,5 +174,11 @@ def _check_measured(sketch: Sketch, states: Mapping[str, Ints], key: str, value:
     if number < 0 and (lower >= 0).all():
         raise InputError(f'The measured "{key}" is {number:g}, and it cannot be negative. Give 0 or more.')
     low, high = lower.min(initial=np.inf), upper.max(initial=-np.inf)
+    far = _FAR_BEYOND * max((abs(end) for end in (low, high) if math.isfinite(end)), default=0)
+    if 0 < far < abs(number) and not low <= number <= high:
+        raise InputError(
+            f'The measured "{key}" is {number:g}, far outside its range of {low:g} to {high:g}. '
+            "Give it in the unit of that column of the schedule."
+        )
     outside = "" if low <= number <= high else f", outside its range of {low:g} to {high:g}"
     return f"Measured before the first step: {key} = {number:g}{outside}."

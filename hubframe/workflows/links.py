@@ -37,11 +37,12 @@ def refuse_unsplittable(whole: Formulation, program: Program, job: str, remedy: 
         for part in whole.sketch.parts
         for rule in dict.fromkeys(part.whole_horizon)
     ]
-    if faults := faults or list(dict.fromkeys(_raw_links(whole, program))):
+    if faults := faults or list(dict.fromkeys(raw_links(whole, program))):
         raise InputError(f"{job} cannot take this case: {'; '.join(faults[:8])}. {remedy}")
 
 
-def _raw_links(whole: Formulation, program: Program) -> Iterator[str]:
+def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
+    """What ties steps together without the verbs that carry state."""
     sketch = whole.sketch
     model, states = sketch.stage.model, state_labels(sketch.parts)
     columns = {name: variable.labels.values for name, variable in model.variables.items()}

@@ -124,3 +124,26 @@ def test_a_series_is_aligned_by_stamp_and_an_array_is_copied():
     made = case(2, grid=pcc(pd.Series([100, 10], index=stamps)), site=load(demand))
     demand[:] = 0
     assert hf.solve(made.with_assets()).cost == pytest.approx(210)
+
+
+@pytest.mark.parametrize(
+    ("make", "says"),
+    [
+        (lambda: Battery(capacity=1), 'Battery has no field "capacity". Did you mean "capacity_mwh"'),
+        (lambda: Battery(capacity_mwh=-1, charge_max_mw=1), "Battery, capacity_mwh is -1: should be greater than 0"),
+        (lambda: hf.Time(start="2026-01-05", stpes=3), 'Time has no field "stpes". Did you mean "steps"'),
+        (lambda: hf.Network(lines=[{"from": 1}]), 'Network, lines entry 1 needs the field "to"'),
+    ],
+)
+def test_a_wrong_field_in_python_is_worded_as_in_a_file(make, says):
+    with pytest.raises(hf.InputError, match=says):
+        make()
+
+
+def test_a_carrier_that_one_asset_alone_touches_gets_a_note():
+    def notes(other):
+        tanks = {"a": battery(type="store", carrier="steam"), "b": battery(type="store", carrier=other)}
+        return [note for note in hf.solve(case(1, grid=pcc(1), **tanks)).summary["notes"] if "exchange" in note]
+
+    assert notes("staem")[0] == 'Only a gives or takes steam, so it can exchange none. Did you mean "staem"?'
+    assert notes("steam") == []

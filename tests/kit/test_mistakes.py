@@ -6,7 +6,7 @@ import pytest
 from cases import load, pcc
 from pydantic import field_validator
 
-from hubframe import Asset, InputError
+from hubframe import Asset, InputError, Profile
 from hubframe.testing import check_asset, check_optimum
 
 
@@ -142,6 +142,13 @@ class EndsEachWindowHalfFull(Tank):
         m.require(m["level_mwh"] == 1, where=m.hour == m.hour.max())
 
 
+class FollowsTheMean(Engine):
+    wind: Profile
+
+    def output(self, m):
+        return m.var("output_mw", upper=self.wind / self.wind.mean("time"))
+
+
 @pytest.mark.parametrize(
     ("unit", "says"),
     [
@@ -164,6 +171,7 @@ class EndsEachWindowHalfFull(Tank):
         (EarnsWhileOut(), 'earns 5 as "availability fee"'),
         (ShiftsByHand(), "state does not cross"),
         (EndsEachWindowHalfFull(), "require_at_end"),
+        (FollowsTheMean(wind=[1, 1, 1, 5, 5, 5]), 'a bound of "output_mw".*pass it as a field'),
     ],
     ids=lambda value: type(value).__name__ if isinstance(value, Asset) else "",
 )
@@ -171,6 +179,36 @@ def test_the_mistake_is_found(unit, says):
     with pytest.raises(AssertionError, match=says) as caught:
         check_asset(unit)
     assert str(caught.value).startswith(f"{type(unit).__name__}: ")
+
+
+def test_all_failures_are_reported_and_each_can_be_skipped():
+    class Both(CannotStop, PaysPerStep):
+        pass
+
+    with pytest.raises(AssertionError, match=r"(?s)\[steps\].*\[out_of_service\].*skip=\['out_of_service'\]"):
+        check_asset(Both())
+    check_asset(Both(), skip=["steps", "out_of_service", "ac", "limits"])
+    with pytest.raises(InputError, match='Did you mean "steps"'):
+        check_asset(Both(), skip=["step"])
+
+
+@pytest.mark.parametrize(
+    ("write", "says"),
+    [
+        (lambda m, p: p > 0.2, "write <= or >="),
+        (lambda m, p: p < 0.2, "write <= or >="),
+        (lambda m, p: abs(p), "size >= x and size >= -x"),
+        (lambda m, p: m.inject("power", p, bus=2), "put a unit at each"),
+        (lambda m, p: m.var("count", integer=True), "Add up binaries"),
+    ],
+)
+def test_what_cannot_be_written_comes_with_a_recipe(write, says):
+    class Tries(Engine):
+        def build(self, m):
+            write(m, self.output(m))
+
+    with pytest.raises(AssertionError, match=says):
+        check_asset(Tries())
 
 
 def test_a_type_may_declare_why_the_step_matters():

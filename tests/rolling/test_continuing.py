@@ -62,6 +62,7 @@ def test_a_new_asset_starts_from_the_case_and_the_result_says_so(charged):
         ({"measured": {"cell.energy": 1}}, 'Did you mean "cell.energy_mwh"'),
         ({"measured": {"cell.energy_mwh": "full"}}, "Give a number"),
         ({"measured": {"cell.energy_mwh": -1}}, "negative"),
+        ({"measured": {"cell.energy_mwh": 25}}, "far outside its range of 0 to 1"),
         ({"measured": {"unit.on": 0.5}}, "0 or 1"),
         ({"at": "2026-01-05 00:30"}, "No step of the case"),
         ({"at": "2026-01-05 04:00"}, "to 2026-01-05 03:00"),
@@ -71,6 +72,11 @@ def test_a_new_asset_starts_from_the_case_and_the_result_says_so(charged):
 def test_bad_starts(charged, given, said):
     with pytest.raises(hf.InputError, match=said):
         hf.solve(case(6, grid=pcc(1), cell=battery(), unit=generator()), **{"start_from": charged} | given)
+
+
+def test_a_measured_level_may_lie_outside_the_limits():
+    cell = battery(soe_max=0.2, efficiency=1)
+    assert hf.solve(case(1, grid=pcc(100), cell=cell), measured={"cell.energy_mwh": 1}).cost == pytest.approx(-100)
 
 
 def test_an_unrelated_result_is_refused():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import battery, case, generator, load, pcc, two_buses
@@ -5,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hubframe as hf
+from hubframe.solver.search import Search
 
 
 def roll(steps, window, lookahead=None, step="1h", network=None, **assets):
@@ -46,6 +49,14 @@ def test_a_level_crosses_windows():
     assert result.cost == pytest.approx(2 * (10 - 81))
     assert (result.status, result.bound, result.gap, result.passed) == ("feasible", None, None, True)
     assert "windows of 1h" in result.summary["reason"]
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_an_unproven_window_gets_a_note_only_if_time_ran_out(monkeypatch, stopped):
+    run = Search.run
+    monkeypatch.setattr(Search, "run", lambda search: replace(run(search), bound=-np.inf, stopped=stopped))
+    notes = roll(2, "1h", grid=pcc(10), town=load(1)).summary["notes"]
+    assert ["time limit ended the search in 2 of 2" in note for note in notes] == [True] * stopped
 
 
 def test_one_window_that_sees_everything_proves_its_bound():

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pydantic import ValidationError
 
-from hubframe.case.time_axis import Time, parse_duration
+from hubframe.case.time_axis import Time, local_moment, parse_duration
 from hubframe.errors import InputError
 
 NEW_YORK = "America/New_York"
@@ -70,7 +69,7 @@ def test_the_zone_defaults_to_that_of_the_start():
     ],
 )
 def test_refusals(change, says):
-    with pytest.raises(ValidationError, match=says):
+    with pytest.raises(InputError, match=says):
         Time(**{"start": "2026-01-05", "zone": NEW_YORK, "step": "1h", "steps": 24} | change)
 
 
@@ -91,9 +90,9 @@ def test_windows_through_a_repeated_hour_round_trip(first, count, zone):
 
 def test_moment():
     time = Time(start="2017-11-05", zone=NEW_YORK, steps=25)
-    assert time.moment("2017-11-05 02:00") == time.index[3]
+    assert local_moment(time, "2017-11-05 02:00") == time.index[3]
     with pytest.raises(InputError, match="occurs twice"):
-        time.moment("2017-11-05 01:00")
+        local_moment(time, "2017-11-05 01:00")
 
 
 @pytest.mark.parametrize(("text", "minutes"), [("15min", 15), ("0h", 0), ("1.5 h", 90), ("1h 30min", 90), ("2d", 2880)])

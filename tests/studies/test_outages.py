@@ -33,6 +33,12 @@ class Dimmer(Asset):
         m.inject("power", -drawn)
         m.cost_square(1 - drawn, weight=100)
 
+class Mill(Asset):
+    type = "outage_test_mill"
+
+    def build(self, m):
+        m.inject("power", -0.2 * m.binary("on", lower=1))
+
 class Home(Asset):
     type = "outage_test_home"
     mw: float
@@ -150,6 +156,13 @@ def test_a_unit_that_cannot_ramp_down_to_the_islands_demand_trips(survive):
     unit = generator(initially_on=True, initial_p_mw=2, ramp_mw_per_h=0.2)
     study = survive(1, 1, grid=pcc(100), town=load(1.2), unit=unit)
     assert (unserved(study), study.table["tripped"].tolist()) == ([1.2], ["unit"])
+    assert "tripped" in str(study)
+
+
+def test_a_demand_with_a_minimum_load_is_named(survive):
+    study = survive(1, 1, grid=pcc(10), town=load(1), mill={"type": "outage_test_mill"})
+    assert 'The demand of "mill" may be served in part' in str(study)
+    assert "tripped" not in str(study)
 
 
 @pytest.mark.parametrize("shed_cost", [None, 1])

@@ -15,7 +15,10 @@ from hubframe.solver.clock import Clock
 from hubframe.solver.propagation import propagate
 from hubframe.workflows.history import Start, state_labels
 from hubframe.workflows.links import refuse_unsplittable, row_steps
+from hubframe.workflows.slices import Slices
 from hubframe.workflows.solve import Settings, search
+
+JOB = "A rolling run"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Outlook:
     ranges: dict[str, Range]
     notes: tuple[str, ...]
     could_form_grid: list[str]
+    slices: Slices
 
     def bounded(self, window: Formulation, first: int) -> Program:
         """A window's program, with the values that later steps will read held within their ranges."""
@@ -61,7 +65,7 @@ def look_ahead(case: ResolvedCase, start: Start, settings: Settings) -> Outlook:
     whole = formulate(case, "copperplate", history=start.history)
     program, sketch = with_ends(whole, whole.program(), start.ends), whole.sketch
     remedy = "Solve it in one piece, or leave that out; a cyclic level can be given a starting value instead."
-    refuse_unsplittable(whole, program, "A rolling run", remedy)
+    refuse_unsplittable(whole, program, JOB, remedy)
     if case.feeder is not None:
         program = _allow_for_losses(whole, program)
     if (bounds := propagate(program, most_rounds=6 * sketch.steps + 100)) is None:
@@ -74,7 +78,7 @@ def look_ahead(case: ResolvedCase, start: Start, settings: Settings) -> Outlook:
         key: Range(bounds[0][labels], bounds[1][labels], np.where(labels >= 0, felt_until[labels], -1))
         for key, labels in state_labels(sketch.parts).items()
     }
-    return Outlook(ranges, tuple(sketch.notes), diagnosis.could_form_grid(sketch))
+    return Outlook(ranges, tuple(sketch.notes), diagnosis.could_form_grid(sketch), Slices(sketch))
 
 
 def _allow_for_losses(whole: Formulation, program: Program) -> Program:

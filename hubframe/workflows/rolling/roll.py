@@ -18,7 +18,7 @@ from hubframe.results.wording import count, moment
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Start
 from hubframe.workflows.pieces import Pieces, progress_bar
-from hubframe.workflows.rolling.outlook import look_ahead, with_ends
+from hubframe.workflows.rolling.outlook import JOB, look_ahead, with_ends
 from hubframe.workflows.rolling.stitch import keep_steps, stitch
 from hubframe.workflows.solve import Settings, solve_formulation
 
@@ -65,6 +65,9 @@ class Roller:
         self._settings, self._progress = replace(settings, progress=False, is_window=True), settings.progress
         self._steps = len(case.time)
         self._outlook = look_ahead(case, start, self._settings)
+        # A few windows are compared now, to fail early, and each of the others before it is solved.
+        firsts = range(0, self._steps - windows.lookahead, windows.kept)
+        self._outlook.slices.refuse_unlike([(first, self._stop(first)) for first in firsts], JOB)
         self._job = fingerprint(case_fingerprint(case), model, self._settings, windows, start)
         self._kept: list[xr.Dataset] = []
         self._backed_up: set[int] = set()
@@ -90,10 +93,13 @@ class Roller:
             notes.append(f"{joined} had to be solved together with earlier ones. A longer lookahead avoids that.")
         return stitch(self._kept, self._case, self._model, reason, notes, self._outlook.could_form_grid)
 
+    def _stop(self, first: int) -> int:
+        return min(first + self._windows.kept + self._windows.lookahead, self._steps)
+
     def _advance(self, history: History) -> History:
         """Keep one more window, and return the history after it."""
         first = self._firsts[-1]
-        stop = min(first + self._windows.kept + self._windows.lookahead, self._steps)
+        stop = self._stop(first)
         # A window that sees the end leaves nothing for another to improve.
         end = stop if stop == self._steps else first + self._windows.kept
         earliest = first - max(_MOST_WINDOWS_BACK * self._windows.kept, _MOST_STEPS_BACK)
@@ -123,6 +129,7 @@ class Roller:
     def _piece(self, first: int, end: int, stop: int, history: History) -> xr.Dataset:
         key = f"{self._job}-{fingerprint(first, end, stop, history)}"
         if (piece := self._pieces.load(key)) is None:
+            self._outlook.slices.refuse_unlike([(first, stop)], JOB)
             piece = keep_steps(self._solve(first, stop, history), end - first)
             self._pieces.save(key, piece)
         return piece

@@ -27,7 +27,8 @@ def keep_steps(result: Result, steps: int) -> xr.Dataset:
     summary, dataset = result.summary, result.dataset.isel(time=slice(steps)).copy(deep=True)
     last = local_times(dataset)[-1]
     facts = {
-        "proven": summary["status"] == "optimal",
+        "timed_out": "time limit" in (summary["reason"] or ""),
+        "broken_rules": [rule for rule in summary["broken_rules"] if pd.Timestamp(rule["time"]) <= last],
         "timings": summary["timings"],
         "violations": [found for found in summary["ac"]["violations"] if pd.Timestamp(found["time"]) <= last],
     }
@@ -44,8 +45,8 @@ def stitch(
     for fact in facts:
         timings.update(fact["timings"])
     notes = [*notes, *_price_notes(dataset)]
-    if unproven := sum(not fact["proven"] for fact in facts):
-        notes.append(f"In {unproven} of {len(facts)} windows the search ended before the window's own gap was proven.")
+    if timed_out := sum(fact["timed_out"] for fact in facts):
+        notes.append(f"The time limit ended the search in {timed_out} of {len(facts)} windows. A longer one may pay.")
     if any(entry["unit"] is None for entry in grid_forming(dataset, case)):
         notes += if_dark
     violations = sorted((found for fact in facts for found in fact["violations"]), key=_severity, reverse=True)
@@ -56,6 +57,9 @@ def stitch(
         reason=reason,
         model=model,
         violations=violations,
+        broken_rules=sorted(
+            (rule for fact in facts for rule in fact["broken_rules"]), key=lambda rule: -rule["excess"]
+        ),
         timings=timings,
         notes=notes,
     )

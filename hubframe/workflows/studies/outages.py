@@ -26,10 +26,13 @@ from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Source, as_result, known_states, state_labels
 from hubframe.workflows.links import quoted, refuse_unsplittable, row_steps
 from hubframe.workflows.pieces import Folder
+from hubframe.workflows.slices import Slices
 from hubframe.workflows.solve import Settings, solve_formulation
 from hubframe.workflows.studies.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.workflows.studies.emergency import TRIP_KIND, in_emergency, weight
 from hubframe.workflows.studies.study import Study
+
+_JOB = "An outage study"
 
 
 def outages(
@@ -55,11 +58,15 @@ def outages(
     whole = _from_start_of(dataset, resolved(case))
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
     island, grid_notes = _islanded(whole)
-    keys, depth = _states(whole, island, dataset)
+    keys, depth, slices = _states(whole, island, dataset)
     record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
     lengths = np.minimum(length, len(island.time) - np.arange(faults))
+    # A few faults are compared now, to fail early, and each of the others before it is solved.
+    spans = [(step, step + int(lengths[step])) for step in range(faults)]
+    slices.refuse_unlike(spans, _JOB)
 
     def prepare(step: int) -> Work:
+        slices.refuse_unlike([spans[step]], _JOB)
         return partial(_survive, island.window(step, int(lengths[step])), record.history_at(step, depth), settings)
 
     tasks = [
@@ -112,19 +119,24 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
     elif not any(part.former for part in sketch.parts):
         notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(sketch)]
     bounds = read_columns(sketch.stage.model)[:2]
-    demands = (
+    demands = [
         part
         for part in sketch.parts
         if part.injections
         and all(own.span(*bounds)[1].max() <= 0 for c, own in part.injections.items() if c != REACTIVE)
-    )
+    ]
     if curved := [name for part in demands if part.squares for name in part.names]:
         notes.append(f"Any demand that {quoted(curved)} can give up at a quadratic cost is not counted as unserved.")
+    if switched := [name for part in demands if any(v.binary for v in part.variables.values()) for name in part.names]:
+        notes.append(
+            f"The demand of {quoted(switched)} may be served in part, even below a minimum load, "
+            "so more may go unserved than is shown."
+        )
     return case.with_units(units, origin=Origin()), notes
 
 
-def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int]:
-    """The state variables, and how many steps back any rule looks."""
+def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int, Slices]:
+    """The state variables, how many steps back any rule looks, and the check of each fault's steps."""
     case = whole.with_units({name: whole.units[name] for name in island.units})
     keys = list(state_labels(formulate(case, "copperplate", is_window=True).sketch.parts))
     if missing := set(keys) - set(known_states(dataset, case, keys)):
@@ -132,9 +144,9 @@ def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> t
     history = Record(dataset, keys).history_at(0)
     linked = formulate(case, "copperplate", history=history, reaches_end=False, is_window=True)
     program = linked.program()
-    refuse_unsplittable(linked, program, "An outage study", "Study a case without that.")
+    refuse_unsplittable(linked, program, _JOB, "Study a case without that.")
     first, last = row_steps(program)
-    return keys, int((last - first).max(initial=0)) + 2
+    return keys, int((last - first).max(initial=0)) + 2, Slices(linked.sketch)
 
 
 def _differences(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:

@@ -67,7 +67,7 @@ class Study:
     def _unserved(self) -> list[str]:
         return [name for name in self._listed("figures") if name.startswith("unserved_")]
 
-    def write(self, folder: str | os.PathLike[str], report: bool = True) -> None:
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write study.csv, study.nc and study.html, all or none. It replaces an earlier study, and nothing else."""
         writers: dict[str, Callable[[Path], None]] = {
             "study.csv": lambda path: write_csv(self.table, path),
@@ -111,6 +111,8 @@ class Study:
     def __str__(self) -> str:
         table = self.table
         shown = [*self._listed("varied"), "status", "cost"] if self._is_sweep else ["hours", *self._unserved, "status"]
+        if not self._is_sweep and (table["tripped"] != "").any():
+            shown.insert(-1, "tripped")
         brief = table[[*shown, "passed"]]
         brief.index = table.index if self._is_sweep else pd.Index(map(moment, table.index), name="time")
         text = brief.reset_index().to_string(
