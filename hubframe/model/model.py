@@ -39,8 +39,8 @@ class Formulation:
     def program(self) -> Program:
         sketch = self.sketch
         offset = sum(float(cost.const.sum()) for part in sketch.parts for cost in part.costs.values())
-        size = max(size_mva(sketch), self.circuit.base_mva if self.circuit else 0.0)
-        return read_program(sketch, offset, size)
+        base = self.circuit.base_mva if self.circuit else 0.0
+        return read_program(sketch, offset, max(size_mva(sketch), base), base)
 
     def columns(self) -> dict[str, Terms]:
         """Each column of the schedule, over the steps."""

@@ -36,6 +36,8 @@ class Program:
     seeds: Tangents
     size_mva: float
     """The power that tolerances are relative to."""
+    base_mva: float
+    """The unit of the lines' flows."""
     basic: Mask
     tight: Mask
     """A basis to start from: these columns are solved for from these rows, and from each line's first tangent."""
@@ -102,7 +104,7 @@ class Program:
         return taller, len(self.row_lower) + np.arange(len(low))
 
 
-def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
+def read_program(sketch: Sketch, offset: float, size_mva: float, base_mva: float) -> Program:
     """linopy's own export is not used: it drops a row such as 0 * x >= 1, and with it a demand that has no supply."""
     model = sketch.stage.model
     _refuse_unsupported(model)
@@ -150,6 +152,7 @@ def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
         cones,
         seeds,
         size_mva,
+        base_mva,
         basic,
         tight,
     )

@@ -23,8 +23,12 @@ class Errors:
     """Cones whose curve lies above the point by too much."""
     burning: Mask
     """By step: whether its lines lose too much more than they truly would."""
-    total_mva: float
-    """The errors of all lines and circles together."""
+    mva: Floats
+    """By step: the errors of its lines and circles together."""
+
+    @property
+    def total_mva(self) -> float:
+        return float(self.mva.sum())
 
     @property
     def settled(self) -> bool:
@@ -61,7 +65,7 @@ class Accuracy:
             uncounted = short * self._square_cost
             allowed = _COST_SHARE * looseness * max(abs(float(self._program.cost @ x) + self._program.offset), 1)
             wanted |= (uncounted.sum() > allowed) & (uncounted > allowed / self._square.sum())
-        total = float(missing.sum() + invented.sum() + short[self._circle].sum())
+        total = self.by_step(missing + invented + short * self._circle)
         return Errors(values, np.flatnonzero(wanted), self.by_step(invented) > tolerance, total)
 
     def _largest(self, errors: Floats, tolerance: float) -> Mask:

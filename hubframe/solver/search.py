@@ -71,7 +71,7 @@ class Search:
         # Where the nearest integers are infeasible, switching more on usually is not.
         if not self._settler.settle(_NOTHING, np.zeros(0)):
             self._settler.settle(_NOTHING, np.zeros(0), threshold=1e-6)
-        if not self._closed():
+        if not self._closed() and not (self._burns and self._large_steps is not None):
             self._choose_integers(no_penalty)
         best = self._settler.best
         if best is not None and (self._burns or best.errors.burning.any()) and not self._closed():
@@ -176,7 +176,7 @@ class Search:
             return
         rounded = self._rounding.round(x)
         undecided = np.isin(rounded.stubborn, self._rounding.decisions).any()
-        if self._burns and not penalty.price.any() and (not undecided or self._large_steps is not None):
+        if self._burns and not penalty.price.any() and not undecided:
             return
         if not len(rounded.stubborn):
             if self._settler.settle(self._lp.integers, rounded.x[self._lp.integers], penalty) and self._closed(value):

@@ -16,6 +16,7 @@ from hubframe.solver.relaxation import Relaxation
 from hubframe.solver.rounding import Rounding
 
 _MOST_ROUNDS = 80
+_ROUNDS_OF_WANDERING, _ROUNDS_TO_CLOSE_IN, _ROOM_PER_ERROR = 3, 6, 3.0
 _PRICE_GROWTH = 2.0
 _CHEAPEST, _RESTART, _DEAREST = 0.5, 4.0, 1e5
 """Times the usual marginal cost. Losses that survive the dearest price are not there for profit."""
@@ -83,7 +84,7 @@ class Settler:
         lp.release()
         lp.fix(columns, values)
         found: Schedule | None = None
-        last_cost, usual_price, restarted = np.inf, 0.0, False
+        last_cost, usual_price, restarted, wandered = np.inf, 0.0, False, 0
         for _ in range(_MOST_ROUNDS):
             lp.set_cost(penalty.applied(lp)[0])
             if (x := lp.solve()) is None:
@@ -96,7 +97,15 @@ class Settler:
                 schedule = Schedule(rounded.x, cost, penalty, errors)
                 found = _better(found, schedule)
                 self.best = _better(self.best, schedule)
-                resting = not penalty.price.any() or abs(last_cost - cost) <= self._patience * max(abs(cost), 1)
+                little = self._patience * max(abs(cost), 1)
+                resting = not penalty.price.any() or abs(last_cost - cost) <= little
+                wandered += abs(last_cost - cost) <= little and not errors.settled and not errors.burning.any()
+                if wandered == _ROUNDS_OF_WANDERING:
+                    wandered = 0
+                    if (near := self._close_in(schedule)) is not None:
+                        found, self.best = _better(found, near), _better(self.best, near)
+                        if near.cost <= cost + little:
+                            break
                 hopeless = errors.burning.any() and penalty.price[errors.burning].min() > _DEAREST * usual_price
                 stuck = hopeless and not len(errors.wanted)
                 if (errors.settled and resting) or (stuck and restarted):
@@ -110,6 +119,31 @@ class Settler:
             lp.add(lp.accuracy.tangents(errors))
             penalty = self._next_penalty(penalty, errors, usual_price)
         return found
+
+    def _close_in(self, schedule: Schedule) -> Schedule | None:
+        """Where many flows cost the same, the LP wanders among them. Held near their last values, they settle fast."""
+        lp, program = self._lp, self._program
+        lines = np.flatnonzero(program.cones.kind == Kind.LINE)
+        flows = program.cones.matrix[np.concatenate([4 * lines, 4 * lines + 1])].indices
+        try:
+            for _ in range(_ROUNDS_TO_CLOSE_IN if len(lines) else 0):
+                errors, penalty = schedule.errors, schedule.penalty.moved_to(lp, schedule.errors)
+                mva = _ROOM_PER_ERROR * errors.mva + lp.accuracy.loss_tolerance_mva
+                room = mva[program.step[flows]] / program.base_mva
+                lp.highs.set_bounds(flows, schedule.x[flows] - room, schedule.x[flows] + room)
+                lp.add(lp.accuracy.tangents(errors))
+                lp.set_cost(penalty.applied(lp)[0])
+                if (x := lp.solve()) is None:
+                    return None
+                if len((rounded := self._rounding.round(x)).stubborn):
+                    lp.fix(rounded.stubborn, schedule.x[rounded.stubborn])
+                    continue
+                cost = float(program.cost @ rounded.x + program.offset)
+                if (schedule := Schedule(rounded.x, cost, penalty, lp.accuracy.measure(x))).settled:
+                    return schedule
+            return None
+        finally:
+            lp.highs.set_bounds(flows, program.lower[flows], program.upper[flows])
 
     def _usual_price(self) -> float:
         """What a MVA of loss costs or earns in a step, roughly: a first guess that is doubled as needed."""

@@ -81,6 +81,15 @@ def test_an_export_cap_is_kept_without_burning_power():
     assert result.ac.passed
 
 
+def test_a_marginal_price_of_zero_settles_in_a_few_rounds(monkeypatch):
+    # With free wind to spare and no export, every flow costs the same, so nothing stops the LP from wandering.
+    monkeypatch.setattr(settling, "_MOST_ROUNDS", 15)
+    monkeypatch.setattr(search, "_MOST_ROUNDS", 1)
+    winds = {f"wind_{bus}": {"type": "pv", "bus": bus, "available_mw": 3, "s_max_mva": 3} for bus in range(3, 34, 3)}
+    result = solve(4, network="ieee33", grid=pcc(50, bus=1, export_max_mw=0), **winds)
+    assert (result.passed, result.status, result.cost) == (True, "optimal", pytest.approx(0, abs=1e-6))
+
+
 def test_where_losses_pay_the_better_extreme_is_found():
     # The unit's reactive power adds to the load's at -2 Mvar, for the most losses; +2 is a local optimum only.
     inverter = {"type": "battery", "bus": 2, "capacity_mwh": 1, "charge_max_mw": 0, "efficiency": 1, "soe_start": 0}
