@@ -120,7 +120,7 @@ class Resolver:
 
     def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
         with self._origin.at(keys, subject):
-            values, note = resolve_profile(value, self._time, self._folder)
+            values, note = resolve_profile(value, self._time, self._folder, field=str(keys[-1]))
         if note:
             self._notes[note] = None
         return values

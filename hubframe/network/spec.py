@@ -213,6 +213,11 @@ class Table(_Section):
     @model_validator(mode="before")
     @classmethod
     def _bare_path(cls, value: object) -> object:
+        if hasattr(value, "to_dict") and hasattr(value, "columns"):
+            raise ValueError(
+                'this takes a file, not a DataFrame. In Python, give lines=frame.to_dict("records"), with columns '
+                "named as the fields of a line (from, to, r_ohm, x_ohm), and likewise buses (name, p_mw, q_mvar)"
+            )
         return {"file": value} if isinstance(value, str | os.PathLike) else value
 
 

@@ -195,7 +195,7 @@ def levels(dataset: xr.Dataset) -> Chart | None:
         }
         traces.append(line | {"y": numbers(time.high(level))})
         if time.size > 1:
-            band = {"fill": "tonexty", "fillcolor": _faint(group.colour), "showlegend": False}
+            band = {"fill": "tonexty", "fillcolor": faint(group.colour), "showlegend": False}
             traces.append(line | band | {"y": numbers(time.low(level))})
     layout = charts.panels(["MWh" if all(q.endswith("_mwh") for _, q in totals) else "Level"], [200])
     layout["yaxis"]["rangemode"] = "tozero"
@@ -204,7 +204,7 @@ def levels(dataset: xr.Dataset) -> Chart | None:
     return Chart(traces, layout | {"xaxis": time.axis(), "shapes": shapes}, caption)
 
 
-def _faint(colour: str) -> str:
+def faint(colour: str) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},0.25)"
 

@@ -45,6 +45,21 @@ def names(dataset: xr.Dataset, variable: str) -> list[str]:
     return [str(name) for name in dataset[variable].values]
 
 
+def bus_names(dataset: xr.Dataset) -> dict[str, str]:
+    """By key, the names of the buses that have another. Results of earlier releases hold none."""
+    if "bus_name" not in dataset.variables:
+        return {}
+    pairs = zip(names(dataset, "bus"), names(dataset, "bus_name"), strict=True)
+    return {bus: name for bus, name in pairs if name not in ("", bus)}
+
+
+def bus_labels(dataset: xr.Dataset) -> dict[str, str]:
+    """Each bus as a reader knows it: "3 (Harbour)", or "3" without a name."""
+    named = bus_names(dataset)
+    buses = names(dataset, "bus") if has_network(dataset) else []
+    return {bus: f"{bus} ({named[bus]})" if bus in named else bus for bus in buses}
+
+
 def local_times(dataset: xr.Dataset) -> pd.DatetimeIndex:
     """The start of each step, in the case's zone."""
     return pd.DatetimeIndex(dataset["time"].values, name="time").tz_localize("UTC").tz_convert(dataset.attrs["zone"])

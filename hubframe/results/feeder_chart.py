@@ -11,7 +11,7 @@ import xarray as xr
 from hubframe.errors import listing
 from hubframe.results import charts, wording
 from hubframe.results.charts import Chart, Floats, Spec, figure_label, highest, numbers, sentences
-from hubframe.results.dataset import local_times, names
+from hubframe.results.dataset import bus_labels, local_times, names
 from hubframe.results.feeder_layout import lay_out
 from hubframe.results.network_charts import voltage_colours
 
@@ -84,6 +84,7 @@ class _Drawing:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
         self.buses = names(dataset, "bus")
+        self.labels = list(bus_labels(dataset).values())
         self.index = {bus: position for position, bus in enumerate(self.buses)}
         self.p, self.q = dataset["p_from_mw"].values, dataset["q_from_mvar"].values
         self.ends, self.links = self._ends("from_bus", "to_bus"), self._ends("link_from", "link_to")
@@ -145,7 +146,7 @@ class _Drawing:
 
     def _bus_text(self, bus: int) -> str:
         assets = self.assets.get(bus, [])
-        return figure_label(f"bus {self.buses[bus]}" + (f": {listing(assets, 6)}" if assets else ""))
+        return figure_label(f"bus {self.labels[bus]}" + (f": {listing(assets, 6)}" if assets else ""))
 
     def state(self, step: int) -> Spec:
         """What `styles` show at one step, as the arguments of plotly's restyle."""

@@ -6,7 +6,7 @@ import xarray as xr
 from hubframe.results import charts, wording
 from hubframe.results.asset_charts import island_shading, timeline
 from hubframe.results.charts import Chart, Floats, Spec, Timeline, figure_label, highest, lowest, numbers, sentences
-from hubframe.results.dataset import names
+from hubframe.results.dataset import bus_labels
 
 MOST_CELLS = 200_000
 _LIMIT_LINE = {"color": charts.RED, "dash": "dash", "width": 1.2}
@@ -36,8 +36,24 @@ def _colour_bar(title: str) -> Spec:
     return size | {"title": {"text": title, "side": "right"}}
 
 
+def _bus_axis(dataset: xr.Dataset) -> tuple[list[str], Spec]:
+    """The categories of a bus axis, which hover texts show, and ticks that shorten long names to the key."""
+    labels = bus_labels(dataset)
+    buses = [figure_label(label) for label in labels.values()]
+    short = {figure_label(label): figure_label(bus) for bus, label in labels.items() if label != bus}
+    if not short or len(buses) > 2000 or (len(buses) <= 20 and max(map(len, labels.values())) <= 20):
+        return buses, {}
+    ticks = range(0, len(buses), -(-len(buses) // 25))
+    # Within 1e-4 of the axis from a tick, plotly's hover shows the tick's text. So ticks stand a hair aside,
+    # which past 2000 buses would be too near the next one.
+    return buses, {
+        "tickvals": [at + 2e-4 * len(buses) for at in ticks],
+        "ticktext": [short.get(buses[at], buses[at]) for at in ticks],
+    }
+
+
 def _bus_map(dataset: xr.Dataset, time: Timeline, values: Floats, colours: Spec, unit: str) -> tuple[Spec, Spec]:
-    buses = [figure_label(bus) for bus in names(dataset, "bus")]
+    buses, ticks = _bus_axis(dataset)
     trace = {
         "type": "heatmap",
         "x": time.edges,
@@ -47,7 +63,7 @@ def _bus_map(dataset: xr.Dataset, time: Timeline, values: Floats, colours: Spec,
         "hoverongaps": False,
         "hovertemplate": f"bus %{{y}}: %{{z}} {unit}<br>%{{x}}<extra></extra>",
     }
-    layout = {
+    layout: Spec = {
         "height": int(np.clip(100 + 9 * len(buses), 290, 640)),
         "margin": {"r": charts.LEGEND_WIDTH},
         "plot_bgcolor": "#9aa3ad",
@@ -55,6 +71,7 @@ def _bus_map(dataset: xr.Dataset, time: Timeline, values: Floats, colours: Spec,
         "xaxis": time.axis() | {"showgrid": False},
         "yaxis": {"type": "category", "title": {"text": "Bus"}, "range": [len(buses) - 0.5, -0.5], "showgrid": False},
     }
+    layout["yaxis"] |= ticks
     return trace, layout
 
 
@@ -95,7 +112,7 @@ def prices(dataset: xr.Dataset) -> Chart | None:
 
 
 def voltage_range(dataset: xr.Dataset) -> Chart:
-    buses = [figure_label(bus) for bus in names(dataset, "bus")]
+    buses, ticks = _bus_axis(dataset)
     ac, scheduled = dataset["vm_ac_pu"].values, dataset["vm_pu"].values
     under, over = lowest(ac, 0), highest(ac, 0)
     point = {"type": "scatter", "x": buses, "hovertemplate": "%{y:.5f}"}
@@ -116,7 +133,7 @@ def voltage_range(dataset: xr.Dataset) -> Chart:
         traces += _pair(point | dots, "scheduled", lowest(scheduled, 0), highest(scheduled, 0))
     traces += _pair(point | {"mode": "lines", "line": _LIMIT_LINE | {"shape": "hvh"}}, "limits", *_limits(dataset))
     layout = charts.panels(["Voltage (pu)"], [230])
-    layout["xaxis"] = {"type": "category", "title": {"text": "Bus"}, "showgrid": False, "nticks": 40}
+    layout["xaxis"] = {"type": "category", "title": {"text": "Bus"}, "showgrid": False, "nticks": 40} | ticks
     return Chart(traces, layout, "The range of each bus's voltage over the horizon, against its limits.")
 
 

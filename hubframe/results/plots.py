@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from hubframe.errors import InputError, suggest
-from hubframe.results import asset_charts, feeder_chart, network_charts
+from hubframe.results import asset_charts, feeder_chart, network_charts, quantity_charts
 from hubframe.results.charts import MUTED, Chart
 from hubframe.results.dataset import has_network, local_time, local_times, step_position
 
@@ -35,9 +35,13 @@ class Plots:
             raise InputError(f'No asset supplies or uses "{carrier}". {suggest(carrier, known)}')
         return _figure(asset_charts.dispatch(self._dataset, carrier))
 
-    def levels(self) -> "Figure":
-        """What each store holds."""
-        return _figure(asset_charts.levels(self._dataset), "stores")
+    def levels(self, quantity: str | None = None) -> "Figure":
+        """What each store holds; or any quantity, of all assets ("indoor_c") or of one ("office.indoor_c")."""
+        if quantity is not None:
+            return _figure(quantity_charts.quantity(self._dataset, quantity))
+        own = quantity_charts.own_quantities(self._dataset)
+        hint = f' in MWh. Name a quantity, as in levels("{own[0]}")' if own else ""
+        return _figure(asset_charts.levels(self._dataset), f"stores{hint}")
 
     def commitments(self) -> "Figure":
         """The on/off decisions."""

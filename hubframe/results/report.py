@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hubframe.results import asset_charts, feeder_chart, network_charts, wording
-from hubframe.results.dataset import has_network, local_times, read_summary
+from hubframe.results import asset_charts, feeder_chart, network_charts, quantity_charts, wording
+from hubframe.results.dataset import bus_labels, has_network, local_times, read_summary
 from hubframe.results.page import KeyFigures, write_page
 from hubframe.results.wording import Summary, count, is_missing, money, number
 
@@ -23,16 +23,22 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
     def when(time: str | None) -> str:
         return wording.local_moment(time, times)
 
+    buses = {f"bus {bus}": f"bus {label}" for bus, label in bus_labels(dataset).items()}
+
+    def element(name: str) -> str:
+        return buses.get(name, str(name))
+
     sections: dict[str, list[Any]] = {
         "Violations in AC": _listed(
             summary["ac"].get("violations"),
-            {"time": when, "element": str, "quantity": str, "value": number, "limit": number},
+            {"time": when, "element": element, "quantity": str, "value": number, "limit": number},
             "Worst first.",
         ),
         "Broken rules": _listed(
             wording.broken_rules(summary),
             {"time": when, "element": str, "rule": str, "excess": number},
-            "Rules of assets and balances that the schedule breaks, worst first.",
+            "Rules of assets and balances that the schedule breaks, worst first. "
+            "The excess is in the unit of what the rule limits, such as MW or MWh.",
         ),
         "Repair": _repair(summary, when),
         "Notes": list(summary.get("notes") or []),
@@ -44,6 +50,7 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
             dispatches[title] = [asset_charts.dispatch(dataset, carrier)]
     sections |= dispatches | {
         "Stores": [asset_charts.levels(dataset)],
+        "Other quantities": quantity_charts.section(dataset),
         "Commitments": [asset_charts.commitments(dataset)],
         "Islands": _islands(summary, times, step_hours),
         "Costs": _costs(dataset),
@@ -57,7 +64,7 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         }
     sections["Binding limits"] = _listed(
         summary.get("binding_limits"),
-        {"element": str, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
+        {"element": element, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
         "The worth is what one more unit of the limit would save over the horizon, at the margin.",
     )
     sections["Run"] = _run(summary)
@@ -117,7 +124,8 @@ def _repair(summary: Summary, when: Callable[[str], str]) -> list[Any]:
         return []
     remark = f"{wording.repair_line(summary).capitalize()}."
     formats: dict[str, Callable[[Any], str]] = {"column": str, "moved": number, "largest": number, "time": when}
-    return _listed(summary["moves"], formats, f"{remark} The time is that of the largest move.") or [remark]
+    legend = "Moved is the sum of the changes in MWh or Mvarh; then the largest change in MW or Mvar, and its time."
+    return _listed(summary["moves"], formats, f"{remark} {legend}") or [remark]
 
 
 def _islands(summary: Summary, times: pd.DatetimeIndex, step_hours: float) -> list[Any]:

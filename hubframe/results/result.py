@@ -96,8 +96,11 @@ class Result:
 
     @property
     def buses(self) -> pd.DataFrame:
-        """Voltages and the marginal price of power, a row for each step and bus."""
-        return data.long_table(self._dataset, ("bus",), ("vm_pu", "vm_ac_pu", "price"))
+        """Voltages and the marginal price of power, a row for each step and bus; then `name`, if buses have names."""
+        table = data.long_table(self._dataset, ("bus",), ("vm_pu", "vm_ac_pu", "price"))
+        if named := data.bus_names(self._dataset):
+            table["name"] = table["bus"].map(named).fillna("")
+        return table
 
     @property
     def lines(self) -> pd.DataFrame:

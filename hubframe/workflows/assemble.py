@@ -102,7 +102,9 @@ def _slack_voltages(case: ResolvedCase, checked: Checked) -> dict[str, Floats]:
 def _kind(part: Part, quantity: str) -> str:
     if quantity in part.variables and part.variables[quantity].binary:
         return "binary"
-    return "level" if quantity in part.states and quantity.endswith("_mwh") else "other"
+    if quantity not in part.states:
+        return "other"
+    return "level" if quantity.endswith("_mwh") else "state"
 
 
 def _schedule(formulation: Formulation, x: Floats, checked: Checked, slack_vm_pu: Mapping[str, Floats]) -> xr.DataArray:
@@ -153,6 +155,8 @@ def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, pri
     unknown = np.full(flow.vm_pu.shape, np.nan)
     if price is not None:
         price = price[nodes if len(price) == len(feeder.node_names) else feeder.tree[nodes]].T
+    buses = case.grid.tables["bus"]
+    named = dict(zip(buses["id"], buses["name"].fillna(""), strict=True))
     by_bus, by_branch = ("time", "bus"), ("time", "branch")
     dataset = dataset.assign_coords(
         bus=_text(flow.bus_names),
@@ -163,6 +167,7 @@ def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, pri
         vm_pu=(by_bus, unknown if scheduled is None else np.where(scheduled > 1e-3, scheduled, np.nan)[:, nodes]),
         vm_ac_pu=(by_bus, flow.vm_pu),
         price=(by_bus, unknown if price is None else price),
+        bus_name=("bus", _text(named.get(bus, "") for bus in flow.bus_names)),
         v_min_pu=("bus", feeder.v_min_pu[nodes]),
         v_max_pu=("bus", feeder.v_max_pu[nodes]),
         link_from=("link", _text(ends[0] for ends in flow.links)),

@@ -14,6 +14,7 @@ from hubframe.case.series.layout import Layout
 from hubframe.case.series.resample import Resampler
 from hubframe.case.series.spelling import DAY, HOUR, Floats, Rows
 from hubframe.case.series.stamps import Advice, Stamps
+from hubframe.case.series.units import unit_warning
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, listing, suggest
 from hubframe.tables import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
@@ -36,7 +37,7 @@ def list_columns(path: Path | str, sheet: str | None = None) -> list[str]:
     return [name for at, name in enumerate(table.names) if name and at not in of_time and not is_index(at)]
 
 
-def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool) -> tuple[Floats, str]:
+def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field: str = "") -> tuple[Floats, str]:
     """One value per step, and a line on what was assumed."""
     table = _table(spec, folder)
     column = table.find(spec.column)
@@ -59,6 +60,7 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool) -> tu
         rows = _rows_in_order(layout, _select(table, where), time, spec.column)
         values = read(rows, lambda row: f"{table.place(row)} ({_step_of(row, rows, time)})", assumed)
         assumed.append("no dates, so taken in order")
+        row_hours: float | None = time.hours
     else:
         advice = Advice(spec.zone, spec.stamp, spec.dayfirst)
         resampler = _kept(
@@ -77,12 +79,18 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool) -> tu
         values = resampler.steps(read(resampler.rows, resampler.place, assumed))
         assumed.append("time from " + " and ".join(f'"{heading}"' for heading in stamps.headings))
         assumed += [*([f"year {year}"] if year else []), *resampler.line.assumed, *left_out]
+        lengths = np.unique((resampler.line.end - resampler.line.start)[np.isin(resampler.line.rows, resampler.rows)])
+        row_hours = float(lengths[0] / HOUR) if len(lengths) == 1 else None
     if spec.scale != 1:
         assumed.append(f"scaled by {spec.scale:g}")
+    said = ", ".join(assumed)
+    heading = f"{table.names[column]} [{table.units[column]}]".removesuffix(" []")
+    if "scale" not in spec.model_fields_set and (warning := unit_warning(heading, field, row_hours)):
+        said = f"{warning} Read as: {said}"
     chosen = "".join(f', {name} = "{value}"' for name, value in where)
     sheet = f', sheet "{table.sheet.name}"' if table.sheet.name else ""
     with np.errstate(over="ignore"):
-        return values * spec.scale, f'{spec.file}{sheet}, column "{table.names[column]}"{chosen}: {", ".join(assumed)}'
+        return values * spec.scale, f'{spec.file}{sheet}, column "{table.names[column]}"{chosen}: {said}'
 
 
 def _table(spec: Column, folder: Path) -> Table:

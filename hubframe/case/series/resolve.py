@@ -22,15 +22,18 @@ from hubframe.errors import InputError
 _FORMS = "a number, a list with one value per step, or a column of a file: {file: prices.csv, column: price}"
 
 
-def resolve_profile(value: object, time: Time, folder: Path, *, allow_empty: bool = False) -> tuple[Floats, str | None]:
+def resolve_profile(
+    value: object, time: Time, folder: Path, *, allow_empty: bool = False, field: str = ""
+) -> tuple[Floats, str | None]:
     """One finite float per step and, for a file, a line on what was assumed in reading it.
 
     `value` is a number, a sequence with one value per step, a pandas Series, or a `Column` or its dict, whose file is
     relative to `folder`. With `allow_empty`, empty cells and NaN give NaN; missing rows are still an InputError.
+    `field` names what the profile feeds, so that the line can warn of a heading in another unit.
     """
     note = None
     if isinstance(value, Column | Mapping):
-        values, note = read_column(_column(value), time, Path(folder), allow_empty)
+        values, note = read_column(_column(value), time, Path(folder), allow_empty, field)
     else:
         values = _from_python(value, time)
     if (bad := np.isinf(values) | (np.isnan(values) & (not allow_empty))).any():

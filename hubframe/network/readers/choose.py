@@ -20,7 +20,7 @@ def choose_tables(network: Network, line_spec: Table, folder: Path, notes: list[
     found = [table for sheet in sheets for table in find_tables(sheet, line_spec, network)]
     lines = [table.filled("from", "to", "r", "x") for table in found if is_line_table(table.found)]
     if len(lines) != 1:
-        _refuse("line_table", lines, sheets, folder / line_spec.file)
+        _refuse("line_table", lines, sheets, folder / line_spec.file, network)
     if not len(lines[0].rows):
         raise InputError(f"{lines[0].table.sheet.place}: the line table has no rows. Fill it in.")
 
@@ -34,7 +34,7 @@ def choose_tables(network: Network, line_spec: Table, folder: Path, notes: list[
         buses = [table for table in buses if _may_hold_loads(table)]
     loaded = [table for table in buses if "p" in table or "s" in table]
     if len(loaded) > 1 or (network.bus_table and not buses):
-        _refuse("bus_table", loaded, sheets, folder / spec.file)
+        _refuse("bus_table", loaded, sheets, folder / spec.file, network)
     if network.bus_table:
         _check_named_columns(line_spec, lines)
         _check_named_columns(spec, buses)
@@ -61,17 +61,22 @@ def _may_hold_loads(table: Columns) -> bool:
     return is_line_table(table.found) or not _OTHER_UNITS.search(title) or bool(_LOADS.search(title))
 
 
-def _refuse(key: str, tables: list[Columns], sheets: list[Sheet], path: Path) -> NoReturn:
+def _refuse(key: str, tables: list[Columns], sheets: list[Sheet], path: Path, network: Network) -> NoReturn:
     what = key.replace("_", " ")
     if tables:
         places = listing(f'"{table.title or path.name}"' for table in tables)
         raise InputError(f"{path} has more than one {what}: {places}. Choose with {key}: {{file: ..., sheet: ...}}.")
     needed, example = ("from, to, r and x", "r") if key == "line_table" else ("bus and p", "p")
     seen = listing((f'"{name}"' for sheet in sheets for name in sheet.table().names if name), 30) or "none"
-    raise InputError(
-        f"{path} has no {what}: no header names the columns {needed}. Its columns are: {seen}. Give the tables in "
-        f"the case as line_table and bus_table, and name their columns, as in columns: {{{example}: ...}}."
-    )
+    if given := getattr(network, key):
+        written = f'{key}: {{file: {given.file}, columns: {{{example}: "its header"}}}}'
+        remedy = f"Say which is which with `columns`, as in {written}."
+    else:
+        remedy = (
+            "Give the tables in the case as line_table and bus_table, and name their columns, "
+            f"as in columns: {{{example}: ...}}."
+        )
+    raise InputError(f"{path} has no {what}: no header names the columns {needed}. Its columns are: {seen}. {remedy}")
 
 
 def _check_named_columns(spec: Table, tables: list[Columns]) -> None:

@@ -40,6 +40,8 @@ def _ends(words: str) -> str:
     return " ".join(form.format(word) for word in words.split() for form in forms)
 
 
+_LOADS = "load demand peakload peakdemand maxload maxdemand maximumload maximumdemand nominalload ratedload"
+
 MEANINGS = {
     "from": Meaning(_ends("from f fr send sending start source von de") + " busi nodei bus1 node1 busa"),
     "to": Meaning(_ends("to t receive receiving recv rec end target nach para") + " busj nodej bus2 node2 busb"),
@@ -69,15 +71,15 @@ MEANINGS = {
         "activepowerdemand realpowerdemand",
         _MW,
         "power",
-        with_unit="load demand active real -",
+        with_unit=f"{_LOADS} active real ppeak peakp peakactivepower -",
     ),
     "q": Meaning(
         "q qd ql qload loadq qdemand reactivepower reactiveload reactivepowerload reactivepowerdemand",
         _MVAR,
         "power",
-        with_unit="load demand reactive -",
+        with_unit=f"{_LOADS} reactive qpeak peakq peakreactivepower -",
     ),
-    "s": Meaning("sd sload apparentpower", _MVA, "power", with_unit="s sl load demand"),
+    "s": Meaning("sd sload apparentpower", _MVA, "power", with_unit=f"s sl {_LOADS}"),
     "pf": Meaning("pf powerfactor cosphi cosφ"),
     "p_gen": Meaning("pg pgen pdg", _MW, "power", with_unit="gen generation"),
     "q_gen": Meaning("qg qgen qdg", _MVAR, "power", with_unit="gen generation"),

@@ -1,0 +1,59 @@
+"""Notices a heading whose unit is not that of the field it feeds. Nothing is converted."""
+
+import math
+import re
+
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+_FIELD_UNITS = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh"}
+_UNIT = re.compile(
+    r"(?P<per>/\s*|(?<![^\W_])(?:per|pro|je)[\s_]+)?(?<![^\W_])"
+    r"(?P<unit>(?P<prefix>[kmg]?)(?:(?P<energy>wh|varh|vah)|w(?:p|el?|th)?|var|va))(?![^\W_])(?P<rate>\s*/\s*h\b)?",
+    re.IGNORECASE,
+)
+_CENTS = re.compile(r"(?:(?<![a-z])(?:cents?|ct|c|p|pence|rp|[øö]re)|¢)[\s_]*$", re.IGNORECASE)
+
+
+def unit_warning(heading: str, field: str, row_hours: float | None) -> str | None:
+    """What to do if the heading's unit is not the field's. `row_hours` is the length of a row, where all have one."""
+    heading = heading[:200]
+    found = [match for match in _UNIT.finditer(heading) if _is_unit(match, heading)]
+    if not found:
+        return None
+    match = found[-1]
+    unit, scale, why = match["unit"], _PREFIXES[match["prefix"].lower()], ""
+    energy = bool(match["energy"]) and not match["rate"]
+    if field.endswith("_per_mwh") or ("_per_" not in field and {"price", "cost"} & set(field.split("_"))):
+        if not (match["per"] and energy):
+            return None
+        unit, wanted, scale = f"per {unit}", "per MWh", 1 / scale
+        if scale != 1 and _CENTS.search(heading[: match.start()]):
+            scale, why = scale / 100, ", which also turns hundredths into whole units of money"
+    else:
+        suffix = field.rpartition("_")[2]
+        # "W/m2" and "EUR/kWh" are not powers, and no factor makes them one.
+        ratio = match["per"] or re.match(r"\s*/\s*(?:m[2²^]|[km]?w)", heading[match.end() :], re.IGNORECASE)
+        if suffix not in _FIELD_UNITS or "_per_" in field or ratio:
+            return None
+        wanted = f"in {_FIELD_UNITS[suffix]}"
+        if energy != (suffix == "mwh"):
+            if row_hours is None:
+                remedy = f"Add `scale`: {scale:g} {'divided by' if energy else 'times'} the hours of a row"
+                return _warning(unit, field, wanted, remedy)
+            scale *= 1 / row_hours if energy else row_hours
+            why = f", for rows of {row_hours:g} h"
+    return None if math.isclose(scale, 1) else _warning(unit, field, wanted, f"Add `scale: {scale:g}`{why}")
+
+
+def _is_unit(match: re.Match[str], heading: str) -> bool:
+    """A bare W or VA may be West or Virginia, so it counts only in brackets or as the end of "load_w"."""
+    if match["prefix"] or match["energy"]:
+        return True
+    before, after = heading[: match.start("unit")].rstrip(), heading[match.end() :].strip()
+    return before.endswith(("(", "[")) or (before.endswith(("_", " in")) and not after)
+
+
+def _warning(unit: str, field: str, wanted: str, remedy: str) -> str:
+    return (
+        f"the heading says {unit}, but {field} is {wanted}, and units are not converted. {remedy}; "
+        "or `scale: 1` if the numbers are right as they stand."
+    )
