@@ -6,7 +6,6 @@ import random
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from pydantic import ValidationError
 
 from hubframe.errors import InputError
 from hubframe.network import Grid, Network, read_grid
@@ -138,7 +137,7 @@ def test_mistakes_in_the_case(fields, message):
     ],
 )
 def test_the_section_refuses(fields):
-    with pytest.raises(ValidationError):
+    with pytest.raises(InputError):
         Network(**fields)
 
 

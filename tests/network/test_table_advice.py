@@ -27,7 +27,7 @@ def test_a_bus_table_that_was_given_needs_columns(tmp_path):
 def test_a_dataframe_is_told_the_way_that_works(tmp_path):
     lines = pd.DataFrame({"from": [1], "to": [2], "r_ohm": [4], "x_ohm": [3]})
     buses = pd.DataFrame({"name": [1, 2], "p_mw": [0, 0.72]})
-    with pytest.raises((InputError, ValueError), match=r'takes a file.*lines=frame.to_dict\("records"\)'):
+    with pytest.raises(InputError, match=r'takes a file.*lines=frame.to_dict\("records"\)'):
         Network(line_table=lines, vn_kv=10)
     grid = read_grid(Network(lines=lines.to_dict("records"), buses=buses.to_dict("records"), vn_kv=10), tmp_path)
     assert [(load.bus, load.p_mw) for load in grid.loads] == [("2", 0.72)]
