@@ -161,7 +161,7 @@ class Block:
 
     def pool(self, name: str) -> Any:
         """The sum of all offers to a pool in each step; zero if there are none."""
-        if not next(iter(self._part.units.values())).spans_assets:
+        if not self._part.spans_assets:
             raise ValueError("set spans_assets = True on the class, so that it is built after the units that offer")
         total = Terms.of_constant(np.zeros(self._axes.shape[1]))
         for offered in self._stage.offers.get(name, []):

@@ -136,6 +136,10 @@ class Part:
         return type_name(next(iter(self.units.values())).__class__)
 
     @property
+    def spans_assets(self) -> bool:
+        return next(iter(self.units.values())).spans_assets
+
+    @property
     def electrical(self) -> bool:
         return POWER in self.injections
 

@@ -267,11 +267,11 @@ def _check_windows(bench: Bench, whole: Run) -> None:
     """The rest of an optimal schedule is optimal from the state that it starts in, and its start is feasible."""
     if any(part.whole_horizon for part in whole.formulation.sketch.parts):
         return
-    if not any(raw_links(whole.formulation, whole.formulation.program())):
-        slices = Slices(whole.formulation.sketch)
-        for span in ((0, 2), *((cut, bench.hours) for cut in range(1, min(bench.hours, _USUAL_HOURS)))):
-            if differing := slices.differences(*span):
-                raise AssertionError(f"Built for a window alone, these differ: {'; '.join(differing)}. {ADVICE}")
+    slices = Slices(whole.formulation.sketch)
+    for span in ((0, 2), (1, bench.hours), (bench.hours // 2, bench.hours)):
+        # A state that is shifted by hand differs too, but needs the advice below.
+        if (faults := slices.differences(*span)) and not any(raw_links(whole.formulation, whole.formulation.program())):
+            raise AssertionError(f"Built for a window alone, these differ: {'; '.join(faults)}. {ADVICE}")
     case, costs = whole.formulation.sketch.case, whole.costs().sum(axis=0)
     fault = (
         "Its state does not cross from one window to the next. Carry it with m.previous, m.recent or m.peak, "

@@ -6,17 +6,17 @@ are evaluated at one arbitrary point, with each state held at one value before t
 
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import linopy
 import numpy as np
 import xarray as xr
 
-from hubframe.assets.bridge import TIME, UNIT, read_columns, read_terms
+from hubframe.assets.bridge import TIME, read_columns, read_terms
 from hubframe.assets.building import build_parts, time_axis
 from hubframe.assets.part import Part, Past, Stage
-from hubframe.assets.terms import Floats, Ints, Terms
+from hubframe.assets.terms import Floats, Ints, Mask, Terms
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, PluginError
 from hubframe.model.model import strict_arithmetic
@@ -29,7 +29,6 @@ ADVICE = (
     "In build, profiles and m.hour cover only the window. Compute a mean, sum, maximum or lag of a profile beforehand "
     "and pass it as a field; use m.local_time for the time of day, and m.require_at_end for the end."
 )
-_CHECKED_AHEAD = 4
 _NUDGE, _NO_BOUND = 1e-3, 1e30
 _SIGN_CODES = {"<=": 1.0, ">=": 2.0, "=": 4.0}
 
@@ -39,7 +38,8 @@ class _Item:
     """A bound, rule, cost or injection. Its terms are (rows, steps), and mostly a row is a unit."""
 
     what: str
-    part: int | None
+    part: str | None
+    """Its label; None for what a plugin put into linopy directly."""
     rows: int
     side: int = 0
 
@@ -63,7 +63,7 @@ class _Build:
 
     def _item(self, kind: str, name: str, rows: int, side: int = 0) -> _Item:
         label, _, own = name.partition(".")
-        part = next((at for at, part in enumerate(self.parts) if part.label == label), None)
+        part = label if any(part.label == label for part in self.parts) else None
         return _Item(f'{kind} "{name if part is None else own}"', part, rows, side)
 
     def _variables(self) -> Iterator[tuple[_Item, Terms]]:
@@ -88,9 +88,9 @@ class _Build:
             yield self._item("the rule", re.sub(r" #\d+$", "", name), len(active)), (terms * active)[:, at] * (at >= 0)
 
     def _sums(self) -> Iterator[tuple[_Item, Terms]]:
-        for at, part in enumerate(self.parts):
+        for part in self.parts:
             for what, side, terms in _named_sums(part):
-                yield _Item(what, at, len(part.units), side), terms
+                yield _Item(what, part.label, len(part.units), side), terms
 
     def values(self, other: "_Build", steps: slice, first: int, starts: Mapping[str, float]) -> dict[_Item, Floats]:
         """NaN wherever a variable is used that the other build lacks."""
@@ -130,29 +130,53 @@ class Slices:
         self._case, self._reaches_end = whole.case, whole.stage.reaches_end
         pasts = {key: past.values for part in whole.parts for key, past in part.past.items() if past.values.size}
         self._starts = {key: float(pasts[key][-1]) if key in pasts else 0.0 for key in state_labels(whole.parts)}
-        self._whole = self._build(0, whole.steps, self._starts)
+        self._parts = {part.label: part for part in whole.parts}
+        self._whole = self._build(0, whole.steps, self._starts, self._parts)
         self._checked = {(0, whole.steps)}
+        self._changes = self._find_changes()
 
-    def refuse_unlike(self, spans: Sequence[tuple[int, int]], job: str) -> None:
-        """Raise InputError for a window, from its first step to its stop, that differs. Of many, a few are tried."""
-        for at in np.linspace(0, len(spans) - 1, _CHECKED_AHEAD).round().astype(int):
-            if (span := spans[at]) not in self._checked and (faults := self.differences(*span)):
-                raise InputError(
-                    f"{job} cannot take this case: built for the steps from {moment(self._case.time.index[span[0]])} "
-                    f"alone, these differ from the whole horizon's: {'; '.join(faults[:8])}. {ADVICE}"
-                )
-            self._checked.add(span)
+    def refuse_early(self, spans: Sequence[tuple[int, int]], job: str) -> None:
+        """Try a few of the windows to come, each from its first step to its stop, with every type."""
+        for span in (*spans[:2], spans[len(spans) // 2], spans[-1]):
+            self._refuse(*span, self._parts, job)
 
-    def differences(self, first: int, stop: int) -> list[str]:
-        parts = self._whole.parts
+    def refuse(self, first: int, stop: int, job: str) -> None:
+        """Try one window. Building is slow, so types for which nothing changes in it are left to `refuse_early`."""
+        changing = [label for label, changes in self._changes.items() if changes[first : stop + 1].any()]
+        if any(label is None or self._parts[label].spans_assets for label in changing):
+            self._refuse(first, stop, self._parts, job)
+        elif types := {self._parts[label].type for label in changing if label}:
+            self._refuse(first, stop, [label for label, part in self._parts.items() if part.type in types], job)
+
+    def _refuse(self, first: int, stop: int, labels: Collection[str], job: str) -> None:
+        if (first, stop) not in self._checked and (faults := self.differences(first, stop, labels)):
+            raise InputError(
+                f"{job} cannot take this case: built for the steps from {moment(self._case.time.index[first])} "
+                f"alone, these differ from the whole horizon's: {'; '.join(faults[:8])}. {ADVICE}"
+            )
+        self._checked.add((first, stop))
+
+    def _find_changes(self) -> dict[str | None, Mask]:
+        """By part, the steps at which one of its profiles or of its numbers in the model changes."""
+        owners = {name: label for label, part in self._parts.items() for name in part.names}
+        series: list[tuple[str | None, Floats]] = [(owners[name], own[None]) for name, _, own in self._case.profiles()]
+        for item, terms in self._whole.items:
+            series += [(item.part, terms.const), (item.part, np.abs(terms.coeffs).sum(axis=-1))]
+        changes: dict[str | None, Mask] = {}
+        for label, values in series:
+            changes[label] = changes.get(label, False) | np.append(False, (values[:, 1:] != values[:, :-1]).any(axis=0))
+        return changes
+
+    def differences(self, first: int, stop: int, labels: Collection[str] = ()) -> list[str]:
+        """What differs in the parts with these labels, or in all."""
+        labels = labels or self._parts
         try:
-            gaps = self._gaps(first, stop, self._starts)
-            if any(item.part is not None and parts[item.part].reads_initial for item in gaps):
+            gaps = self._gaps(first, stop, self._starts, labels)
+            if excused := [item for item in gaps if item.part and self._parts[item.part].reads_initial]:
                 # What follows from m.initial, such as how far a level can still move, rightly differs in a window.
-                nudged = self._gaps(first, stop, {key: value + _NUDGE for key, value in self._starts.items()})
-                for item, gap in gaps.items():
-                    if item.part is not None and parts[item.part].reads_initial:
-                        gap[~np.isclose(gap, nudged.get(item, 0), rtol=1e-12, atol=1e-12)] = 0
+                nudged = self._gaps(first, stop, {key: value + _NUDGE for key, value in self._starts.items()}, labels)
+                for item in excused:
+                    gaps[item][~np.isclose(gaps[item], nudged.get(item, 0), rtol=1e-12, atol=1e-12)] = 0
         except PluginError:
             # The state is made up. If the real window cannot be built either, it will say so.
             return []
@@ -161,25 +185,28 @@ class Slices:
     def _name(self, item: _Item, gap: Floats) -> str:
         if item.part is None:
             return item.what
-        part = self._whole.parts[item.part]
-        names = np.array(part.names)[gap.any(axis=1)] if item.rows == part.coords.sizes[UNIT] else part.names
+        part = self._parts[item.part]
+        names = np.array(part.names)[gap.any(axis=1)] if item.rows == len(part.names) else part.names
         return f"{item.what} of {part.type} {quoted(names)}"
 
-    def _gaps(self, first: int, stop: int, starts: Mapping[str, float]) -> dict[_Item, Floats]:
-        window = self._build(first, stop, starts)
+    def _gaps(self, first: int, stop: int, starts: Mapping[str, float], labels: Collection[str]) -> dict[_Item, Floats]:
+        window = self._build(first, stop, starts, labels)
         wanted = self._whole.values(window, slice(first, stop), first, starts)
         found = window.values(self._whole, slice(None), first, starts)
         gaps = {}
         for item in wanted | found:
             one, other = wanted.get(item, np.zeros(1)), found.get(item, np.zeros(1))
-            if (differs := np.abs(one - other) > 1e-9 * np.maximum(np.abs(one), 1)).any():
+            differs = np.abs(one - other) > 1e-9 * np.maximum(np.abs(one), 1)
+            if differs.any() and (item.part is None or item.part in labels):
                 gaps[item] = np.where(differs, one - other, 0)
         return gaps
 
-    def _build(self, first: int, stop: int, starts: Mapping[str, float]) -> _Build:
-        ago = np.arange(first + 1, 0, -1.0) * self._case.time.hours
+    def _build(self, first: int, stop: int, starts: Mapping[str, float], labels: Collection[str]) -> _Build:
+        names = {name for label in labels for name in self._parts[label].names}
+        case = self._case.with_units({name: unit for name, unit in self._case.units.items() if name in names})
+        ago = np.arange(first + 1, 0, -1.0) * case.time.hours
         history = {key: Past(ago, np.full(len(ago), value)) for key, value in starts.items()}
-        for name, unit in self._case.units.items():
+        for name, unit in case.units.items():
             history[f"{name}.in_service"] = Past(ago[1:], unit.in_service[:first])
-        at_end = self._reaches_end and stop == len(self._case.time)
-        return _Build(self._case.window(first, stop - first), history, at_end, first)
+        at_end = self._reaches_end and stop == len(case.time)
+        return _Build(case.window(first, stop - first), history, at_end, first)

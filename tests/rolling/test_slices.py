@@ -53,8 +53,8 @@ def test_what_a_window_would_change_is_refused_by_name(way, named):
 
 
 def test_a_difference_in_one_window_of_many_is_found():
-    with pytest.raises(hf.InputError, match="from 2026-01-05 01:00"):
-        roll("rolling", [2, 1, 1, 1, 1, 1, 1, 1], "1h")
+    with pytest.raises(hf.InputError, match="from 2026-01-05 02:00"):
+        roll("rolling", [2, 2, 1, 1, 1, 1, 1, 1], "1h")
 
 
 def test_a_type_may_use_the_clock_its_initial_state_and_variables_only_where_needed():

@@ -13,7 +13,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 # It logs each build of one step, by its hour and price. With a file "hold", one at 02:00 or at 30 stops until it goes.
 GATE = """
-import os, time
+import os, time, traceback
 from pathlib import Path
 from hubframe import Asset
 
@@ -28,7 +28,9 @@ class Gate(Asset):
         folder, hour, price = Path(self.folder), int(m.local_time.dt.hour[0]), int(self.price.max())
         if price == 666:
             os._exit(9)
-        if m.hour.size == 1:
+        # A window that is built only to compare it with the whole horizon is not solved.
+        compared = any(frame.filename.endswith("slices.py") for frame in traceback.extract_stack())
+        if m.hour.size == 1 and not compared:
             with (folder / "log").open("a") as log:
                 log.write(f"{hour} {price} {os.getpid()}\\n")
             if (hour == 2 or price == 30) and (folder / "hold").exists():

@@ -65,9 +65,8 @@ class Roller:
         self._settings, self._progress = replace(settings, progress=False, is_window=True), settings.progress
         self._steps = len(case.time)
         self._outlook = look_ahead(case, start, self._settings)
-        # A few windows are compared now, to fail early, and each of the others before it is solved.
         firsts = range(0, self._steps - windows.lookahead, windows.kept)
-        self._outlook.slices.refuse_unlike([(first, self._stop(first)) for first in firsts], JOB)
+        self._outlook.slices.refuse_early([(first, self._stop(first)) for first in firsts], JOB)
         self._job = fingerprint(case_fingerprint(case), model, self._settings, windows, start)
         self._kept: list[xr.Dataset] = []
         self._backed_up: set[int] = set()
@@ -129,7 +128,7 @@ class Roller:
     def _piece(self, first: int, end: int, stop: int, history: History) -> xr.Dataset:
         key = f"{self._job}-{fingerprint(first, end, stop, history)}"
         if (piece := self._pieces.load(key)) is None:
-            self._outlook.slices.refuse_unlike([(first, stop)], JOB)
+            self._outlook.slices.refuse(first, stop, JOB)
             piece = keep_steps(self._solve(first, stop, history), end - first)
             self._pieces.save(key, piece)
         return piece

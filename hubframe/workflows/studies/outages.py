@@ -61,12 +61,11 @@ def outages(
     keys, depth, slices = _states(whole, island, dataset)
     record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
     lengths = np.minimum(length, len(island.time) - np.arange(faults))
-    # A few faults are compared now, to fail early, and each of the others before it is solved.
     spans = [(step, step + int(lengths[step])) for step in range(faults)]
-    slices.refuse_unlike(spans, _JOB)
+    slices.refuse_early(spans, _JOB)
 
     def prepare(step: int) -> Work:
-        slices.refuse_unlike([spans[step]], _JOB)
+        slices.refuse(*spans[step], _JOB)
         return partial(_survive, island.window(step, int(lengths[step])), record.history_at(step, depth), settings)
 
     tasks = [
