@@ -141,7 +141,7 @@ def test_the_summary_says_what_went_wrong(make_dataset):
 
 
 def test_a_broken_rule_fails_a_schedule_that_holds_in_ac(make_dataset):
-    rules = [{"time": T0, "element": "cell", "rule": rule, "excess": x} for rule, x in [("small", 0.1), ("large", 2)]]
+    rules = [{"time": T0, "element": "cell", "rule": rule, "excess": x} for rule, x in [("large", 2), ("small", 0.1)]]
     result = Result(make_dataset(status="checked", broken_rules=rules))
     assert (result.ac.passed, result.passed) == (True, False)
     assert str(result).startswith("Holds in AC, but breaks 2 rules")
