@@ -18,8 +18,8 @@ class Pump(hf.Asset):
         m.require(total == m.previous(total, 0) + drawn * m.dt + (lagged if self.way == "state" else 0), "meter")
         m.inject("power", -drawn - (lagged if self.way == "injection" else 0))
         m.cost(drawn * (duty.mean("time") if self.way == "cost" else 1), "wear")
-        if self.way == "rolling":
-            m.require(drawn >= duty.rolling(time=2, min_periods=1).mean(), "duty")
+        if self.way == "lagged":
+            m.require(drawn >= (duty + duty.shift(time=1).fillna(duty)) / 2, "duty")
         elif self.way == "hour":
             m.require(drawn >= 1, "morning", where=m.hour < 1)
         elif self.way == "end":
@@ -42,7 +42,7 @@ def roll(way, duty=(1, 2, 3, 4.5), window="2h"):
         ("state", 'the rule "meter"'),
         ("injection", 'the injection "power"'),
         ("cost", 'the cost "wear"'),
-        ("rolling", 'the rule "duty"'),
+        ("lagged", 'the rule "duty"'),
         ("hour", 'the rule "morning"'),
         ("end", 'the rule "quota"'),
     ],
@@ -54,7 +54,7 @@ def test_what_a_window_would_change_is_refused_by_name(way, named):
 
 def test_a_difference_in_one_window_of_many_is_found():
     with pytest.raises(hf.InputError, match="from 2026-01-05 02:00"):
-        roll("rolling", [2, 2, 1, 1, 1, 1, 1, 1], "1h")
+        roll("lagged", [2, 2, 1, 1, 1, 1, 1, 1], "1h")
 
 
 def test_a_type_may_use_the_clock_its_initial_state_and_variables_only_where_needed():
@@ -68,6 +68,6 @@ def test_a_store_that_starts_outside_its_limits_is_not_refused():
 
 
 def test_an_outage_study_refuses_it_too():
-    whole = case(4, grid=pcc(10), pump=Pump(duty=[1, 2, 3, 4], way="rolling"))
+    whole = case(4, grid=pcc(10), pump=Pump(duty=[1, 2, 3, 4], way="lagged"))
     with pytest.raises(hf.InputError, match=r'An outage study .* the rule "duty"'):
         hf.outages(whole, hf.solve(whole), hours=2)
