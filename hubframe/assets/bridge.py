@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 
@@ -90,3 +91,12 @@ def read_columns(model: linopy.Model) -> tuple[Floats, Floats, Mask]:
         upper[labels] = data["upper"].transpose(*dims).values[present]
         integer[labels] = variable.attrs["binary"] or variable.attrs["integer"]
     return lower, upper, integer
+
+
+def read_rows(constraint: Any, columns: int) -> tuple[sparse.csr_array, Floats, Ints]:
+    """A constraint's matrix, its lower and upper limits as (2, rows), and its labels."""
+    data = constraint.data
+    dims, active = data["labels"].dims, data["labels"].values != -1
+    terms, sign = read_terms(data, data["rhs"], dims)[active], data["sign"].transpose(*dims).values[active]
+    limits = np.array([np.where(sign == "<=", -np.inf, terms.const), np.where(sign == ">=", np.inf, terms.const)])
+    return terms.matrix(columns), limits, data["labels"].values[active]

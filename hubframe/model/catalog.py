@@ -64,6 +64,10 @@ class Group:
         return [self.site.attributes(keyword, passed_in=passed) for passed in (False, True)] if self.site else []
 
 
+def with_values(fields: dict[str, str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in fields.items())
+
+
 def _spelt(unit: Asset, name: str, step: int) -> str | None:
     value = getattr(unit, name)
     if isinstance(value, np.ndarray):

@@ -12,7 +12,7 @@ import xarray as xr
 
 from hubframe.assets.bridge import coordinates, expression_data
 from hubframe.assets.building import build_parts, time_axis
-from hubframe.assets.part import Past, Stage
+from hubframe.assets.part import Past, Stage, injection_column
 from hubframe.assets.terms import Floats, Terms
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
@@ -50,6 +50,10 @@ class Formulation:
             for quantity, terms in part.columns().items()
             for row, name in enumerate(part.names)
         }
+
+    def injection_columns(self) -> set[str]:
+        """Those columns that are a unit's net injection."""
+        return {f"{n}.{injection_column(c)}" for p in self.sketch.parts for c in p.injections for n in p.names}
 
     def tidy(self, x: Floats) -> Floats:
         """Sets the variables that only bound a square or a peak to their true values."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hubframe.assets.bridge import TIME, read_columns, read_terms
+from hubframe.assets.bridge import TIME, read_columns, read_rows, read_terms
 from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.errors import InputError
 from hubframe.model.cones import Cones, Tangents, flatten, widen
@@ -94,14 +94,17 @@ class Program:
     def with_rows(self, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> "tuple[Program, Ints]":
         """Add lower <= terms <= upper. Returns the rows' positions."""
         low, high = (np.broadcast_to(np.asarray(bound) - terms.const, terms.shape).ravel() for bound in (lower, upper))
-        taller = replace(
+        return self.with_matrix(terms.matrix(self.columns), low, high), len(self.row_lower) + np.arange(len(low))
+
+    def with_matrix(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> "Program":
+        """Add lower <= matrix @ x <= upper."""
+        return replace(
             self,
-            matrix=sparse.vstack([self.matrix, terms.matrix(self.columns)], format="csr"),
-            row_lower=np.concatenate([self.row_lower, low]),
-            row_upper=np.concatenate([self.row_upper, high]),
-            tight=np.concatenate([self.tight, np.zeros(len(low), dtype=bool)]),
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+            tight=np.concatenate([self.tight, np.zeros(len(lower), dtype=bool)]),
         )
-        return taller, len(self.row_lower) + np.arange(len(low))
 
 
 def read_program(sketch: Sketch, offset: float, size_mva: float, base_mva: float) -> Program:
@@ -118,16 +121,10 @@ def read_program(sketch: Sketch, offset: float, size_mva: float, base_mva: float
 
     matrices, limits, row_labels = [sparse.csr_array((0, columns))], [np.zeros((2, 0))], [np.zeros(0, dtype=np.int64)]
     for _, constraint in model.constraints.items():
-        data = constraint.data
-        dims = data["labels"].dims
-        active = data["labels"].values != -1
-        terms = read_terms(data, data["rhs"], dims)[active]
-        sign = data["sign"].transpose(*dims).values[active]
-        matrices.append(terms.matrix(columns))
-        limits.append(
-            np.array([np.where(sign == "<=", -np.inf, terms.const), np.where(sign == ">=", np.inf, terms.const)])
-        )
-        row_labels.append(data["labels"].values[active])
+        own_matrix, own_limits, own_labels = read_rows(constraint, columns)
+        matrices.append(own_matrix)
+        limits.append(own_limits)
+        row_labels.append(own_labels)
     matrix = sparse.vstack(matrices, format="csr")
     row_lower, row_upper = np.concatenate(limits, axis=1)
 

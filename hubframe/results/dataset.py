@@ -46,7 +46,7 @@ def names(dataset: xr.Dataset, variable: str) -> list[str]:
 
 
 def bus_names(dataset: xr.Dataset) -> dict[str, str]:
-    """By key, the names of the buses that have another. Results of earlier releases hold none."""
+    """By key, the names of the buses that have another. A result need not hold any."""
     if "bus_name" not in dataset.variables:
         return {}
     pairs = zip(names(dataset, "bus"), names(dataset, "bus_name"), strict=True)

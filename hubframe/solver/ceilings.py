@@ -7,7 +7,6 @@ below its secant, and the product lies above its McCormick planes. The narrower 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hubframe.assets.terms import Floats, Ints
 from hubframe.model.cones import Cones, Kind
@@ -29,19 +28,11 @@ def with_ceilings(program: Program, clock: Clock) -> Program | None:
     useful = (np.abs(ranges[:, :2]) < _WIDEST).all(axis=(0, 1)) & (ranges[1, 2] < _WIDEST**2)
     useful &= np.isfinite(ranges[1, 3])
     (p_low, q_low, l_low, u_low), (p_high, q_high, l_high, u_high) = ranges[:, :, useful]
-    matrices, limits = [program.matrix], [program.row_upper]
     for current, voltage in ((l_low, u_low), (l_high, u_high)):
         matrix, const = program.cones.mixed(lines[useful], [-p_low - p_high, -q_low - q_high, voltage, current])
-        matrices.append(matrix)
-        limits.append(current * voltage - p_low * p_high - q_low * q_high - const + _MARGIN)
-    added = 2 * int(useful.sum())
-    return replace(
-        program,
-        matrix=sparse.vstack(matrices, format="csr"),
-        row_lower=np.concatenate([program.row_lower, np.full(added, -np.inf)]),
-        row_upper=np.concatenate(limits),
-        tight=np.concatenate([program.tight, np.zeros(added, dtype=bool)]),
-    )
+        limit = current * voltage - p_low * p_high - q_low * q_high - const + _MARGIN
+        program = program.with_matrix(matrix, np.full(len(limit), -np.inf), limit)
+    return program
 
 
 def _ranges(program: Program, lines: Ints, clock: Clock) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 from hubframe.assets.part import POWER, REACTIVE
 from hubframe.assets.terms import Floats
 from hubframe.errors import listing
-from hubframe.model.catalog import Group, catalog
+from hubframe.model.catalog import Group, catalog, with_values
 from hubframe.model.circuit import DARK_RULE
 from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
@@ -127,7 +127,7 @@ class _Explainer:
             else:
                 finding = f"{group.elements[element]} carries {100 * reached:.1f} % of its rated current {when}"
         else:
-            fields = _with_values(group.fields(element, step))
+            fields = with_values(group.fields(element, step))
             finding = (
                 f'"{group.elements[element]}" misses its rule "{group.name}" by {amounts[element, step]:.4g} {when}'
                 + (f", given {fields}" if fields else "")
@@ -138,7 +138,7 @@ class _Explainer:
         """The limits whose loosening would help, those of the same step first."""
         found: list[tuple[int, float, str]] = []
         own = None if slack.group.balance or slack.group.limit else slack.group.elements[element]
-        shared = slack.group.part is not None and next(iter(slack.group.part.units.values())).spans_assets
+        shared = slack.group.part is not None and slack.group.part.spans_assets
         for group in self.groups:
             if self.duals is None or group is slack.group or group.balance is not None:
                 continue
@@ -162,7 +162,7 @@ class _Explainer:
         if group.part is None:
             return f'the rule "{group.name}" binds'
         if fields := group.fields(element, step):
-            return f'"{name}" is at {_with_values(fields)}'
+            return f'"{name}" is at {with_values(fields)}'
         return f'"{name}" is at its {group.name} limit' if group.holder == "cone" else None
 
     def _circumstances(self, slack: Slack, step: int) -> list[str]:
@@ -190,10 +190,6 @@ class _Explainer:
                         unit_name = "Mvar" if carrier == REACTIVE else "MW"
                         said.append(f'"{name}" gives at least {supply[row]:.4g} {unit_name} with {quantity} = 1')
         return said
-
-
-def _with_values(fields: dict[str, str]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in fields.items())
 
 
 def explain_unbounded(sketch: Sketch, program: Program, clock: Clock) -> str:

@@ -159,7 +159,7 @@ def _in_user_units(group: Group, element: int, step: int, sketch: Sketch, progra
         name = name and group.name  # its fields, such as a starting level, also stand behind other rules
     quantities = [
         quantity
-        for part in ([group.part] if group.part and not next(iter(group.part.units.values())).spans_assets else [])
+        for part in ([group.part] if group.part and not group.part.spans_assets else [])
         for quantity, variable in part.variables.items()
         if np.isin(columns, variable.labels[:, step]).any()
     ]

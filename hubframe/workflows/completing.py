@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.part import injection_column
 from hubframe.assets.terms import Floats, Ints, Mask, Terms
 from hubframe.errors import NoScheduleError
-from hubframe.model.catalog import catalog
+from hubframe.model.catalog import catalog, with_values
 from hubframe.model.cones import Kind
 from hubframe.model.model import Formulation
 from hubframe.model.program import Program
@@ -44,7 +43,7 @@ def complete(
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """The values, and the broken rules: worst first, then the columns that do not follow from the injections."""
     sketch, band = formulation.sketch, band_mw(formulation)
-    injections = {f"{n}.{injection_column(c)}" for p in sketch.parts for c in p.injections for n in p.names}
+    injections = formulation.injection_columns()
     supplied = {column: values for column, values in held.items() if column in injections}
     derived = {column: values for column, values in held.items() if column not in injections}
     base, _ = hold(_with_wider_circles(with_small_cost(program)), formulation, assumed, (_ASSUMED, np.inf))
@@ -175,8 +174,7 @@ def _broken_rules(slacks: list[Slack], x: Floats, band: float) -> Iterator[_Find
             key = (name, step, *(list(fields) or [group.name]))
             if key not in seen:
                 seen.add(key)
-                values = ", ".join(f"{field} = {value}" for field, value in fields.items())
-                rule = "the balance" if group.balance else group.name + (f" ({values})" if values else "")
+                rule = "the balance" if group.balance else group.name + (f" ({with_values(fields)})" if fields else "")
                 yield _Finding(name, rule, step if group.timed else None, float(amounts[element, step]))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hubframe.assets.bridge import read_columns
-from hubframe.assets.part import ELECTRICAL, POWER, Part, injection_column
+from hubframe.assets.part import ELECTRICAL, POWER, Part
 from hubframe.assets.terms import Floats
 from hubframe.case.resolved import describe
 from hubframe.case.series import list_columns, resolve_profile
@@ -38,7 +38,7 @@ def read_given(source: ScheduleSource, formulation: Formulation) -> Given:
     voltages = {f"{name}.vm_pu": name for part in sketch.parts if part.former or part.connection for name in part.names}
     valid = [*formulation.columns(), *voltages]
     by_spelling = {name.casefold(): name for name in valid} | {name: name for name in valid}
-    injections = {f"{n}.{injection_column(c)}" for p in sketch.parts for c in p.injections for n in p.names}
+    injections = formulation.injection_columns()
     given = Given({})
     for header in names:
         text = restore_name(str(header)).strip()

@@ -20,6 +20,7 @@ from hubframe.solver.highs import Verdict
 from hubframe.solver.prices import binding_limits, find_duals, marginal_prices
 from hubframe.solver.search import Outcome, Search
 from hubframe.solver.settling import Schedule
+from hubframe.validation.limits import RATING_TOLERANCE
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import check_solution
 from hubframe.workflows.summary import finish, grid_forming, listed
@@ -138,7 +139,7 @@ def _overloaded_circles(formulation: Formulation, x: Floats) -> list[dict[str, A
         circle = part.circles[number]
         rating = circle.s_max.value(x)
         excess = np.hypot(circle.p.value(x), circle.q.value(x)) - rating
-        for row, step in np.argwhere(excess > 1e-3 * rating + 1e-6):
+        for row, step in np.argwhere(excess > RATING_TOLERANCE * rating + 1e-6):
             when = formulation.sketch.stage.times[step].isoformat()
             broken.append(
                 {"time": when, "element": part.names[row], "rule": APPARENT_POWER, "excess": excess[row, step]}

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from hubframe.assets.bridge import read_columns, read_terms
+from hubframe.assets.bridge import read_columns, read_rows
 from hubframe.assets.terms import Floats, Mask, Terms
 from hubframe.assets.writer import Writer
 
@@ -14,11 +14,8 @@ class Alone:
         self._lower, self._upper, self._integer = read_columns(model)
         self._rules = []
         for requirement in writer.part.requirements:
-            data = model.constraints[requirement.constraint].data
-            dims, active = data["labels"].dims, data["labels"].values != -1
-            terms, sign = read_terms(data, data["rhs"], dims)[active], data["sign"].transpose(*dims).values[active]
-            limits = np.where(sign == "<=", -np.inf, terms.const), np.where(sign == ">=", np.inf, terms.const)
-            self._rules.append(optimize.LinearConstraint(terms.matrix(len(self._lower)), *limits))
+            matrix, limits, _ = read_rows(model.constraints[requirement.constraint], len(self._lower))
+            self._rules.append(optimize.LinearConstraint(matrix, *limits))
 
     def least(self, amounts: Terms) -> Floats:
         """Of one expression for each unit. Units share no rule, so one solve finds them all."""
