@@ -25,6 +25,7 @@ TRANSLATED = {
     "chp": f"{_COMMITTED} region cost_heat",
     "generator": f"{_COMMITTED} p_min_mw p_max_mw",
     "wind_turbine": "available_mw curtailable",
+    "pv": "available_mw curtailable s_max_mva",
     "battery": f"{_STORE} s_max_mva grid_forming",
     "heat_store": _STORE,
     "load": "p_mw q_mvar shed_cost",
@@ -90,9 +91,10 @@ def _components(unit: Unit) -> list[tuple[str, str, dict[str, Any]]]:
         }
         heat = {"bus": "heat", "p_nom": heat_max, "marginal_cost": unit.get("cost_heat")}
         return [("Generator", "", power), *([("Generator", " heat", heat)] if kind == "chp" else [])]
-    if kind == "wind_turbine":
-        least = unit["available_mw"] * (not unit["curtailable"])
-        return [("Generator", "", {"bus": bus, "p_nom": 1, "p_max_pu": unit["available_mw"], "p_min_pu": least})]
+    if kind in ("wind_turbine", "pv"):
+        most = np.minimum(unit["available_mw"], _or(unit.get("s_max_mva"), np.inf))
+        least = most * (not unit["curtailable"])
+        return [("Generator", "", {"bus": bus, "p_nom": 1, "p_max_pu": most, "p_min_pu": least})]
     if kind in ("battery", "heat_store"):
         return [("StorageUnit", "", _storage(unit, bus if kind == "battery" else "heat"))]
     if kind == "fixed_injection":
