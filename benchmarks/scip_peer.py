@@ -6,8 +6,8 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
-from hubframe.model.cones import Kind
-from hubframe.model.program import Program
+from hubframe.program.cones import Kind
+from hubframe.program.program import Program
 
 
 def build(program: Program) -> tuple[Any, list[Any]]:

@@ -7,6 +7,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Terms
 from hubframe.assets import part as records
 from hubframe.assets.bridge import TIME
 from hubframe.assets.expression import expression
@@ -15,7 +16,6 @@ from hubframe.assets.memory import Memory
 from hubframe.assets.region import add_region
 from hubframe.assets.source import Site
 from hubframe.assets.stack import stack_values
-from hubframe.assets.terms import Terms
 from hubframe.assets.writer import Writer
 from hubframe.errors import suggest
 

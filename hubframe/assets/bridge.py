@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 
 UNIT, TIME, TERM = "unit", "time", "_term"
 

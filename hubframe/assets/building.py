@@ -10,13 +10,13 @@ import linopy
 import numpy as np
 import pandas as pd
 
+from hubframe.algebra.terms import Terms
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
 from hubframe.assets.bridge import TIME, UNIT, coordinates
 from hubframe.assets.part import ELECTRICAL, Part, Stage, injection_column
 from hubframe.assets.registry import type_name
 from hubframe.assets.stack import group_units, stack_units
-from hubframe.assets.terms import Terms
 from hubframe.assets.writer import Writer
 from hubframe.errors import PluginError, listing
 

@@ -13,8 +13,8 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Terms
 from hubframe.assets.bridge import TIME, UNIT, constraint_data, expression_data, read_terms
-from hubframe.assets.terms import Floats, Terms
 
 
 @dataclass(frozen=True)

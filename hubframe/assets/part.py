@@ -8,10 +8,10 @@ import linopy
 import pandas as pd
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.asset import Asset
 from hubframe.assets.registry import type_name
 from hubframe.assets.source import Site
-from hubframe.assets.terms import Floats, Ints, Mask, Terms
 
 POWER, REACTIVE = "power", "reactive"
 ELECTRICAL = {POWER: "p_mw", REACTIVE: "q_mvar"}

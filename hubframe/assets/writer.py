@@ -6,11 +6,11 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.bridge import UNIT, add_rows, add_variables, coordinates
 from hubframe.assets.expression import Axes, Expression, Rule, expression
 from hubframe.assets.part import Part, Requirement, Stage, Variable
 from hubframe.assets.source import Site
-from hubframe.assets.terms import Floats, Ints, Mask, Terms
 
 _MISSING_STEPS = (
     "is missing in some steps. shift, masks and previous(x, None) leave steps out; "

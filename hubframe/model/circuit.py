@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE, Part
-from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.case.resolved import describe
 from hubframe.model.sketch import NetworkLimit, Sketch
 from hubframe.network import Feeder

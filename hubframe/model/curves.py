@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hubframe.algebra.terms import Terms
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import Part, Requirement
-from hubframe.assets.terms import Terms
-from hubframe.model.cones import Cone, Kind
 from hubframe.model.sketch import Sketch
+from hubframe.program.cones import Cone, Kind
 
 APPARENT_POWER = "apparent power"
 

@@ -10,18 +10,18 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Terms
 from hubframe.assets.bridge import coordinates, expression_data
 from hubframe.assets.building import build_parts, time_axis
 from hubframe.assets.part import Past, Stage, injection_column
-from hubframe.assets.terms import Floats, Terms
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, suggest
 from hubframe.model import curves, pools
 from hubframe.model.circuit import Circuit, read_circuit, size_mva
 from hubframe.model.networks import MODELS, ReadVoltages, single_bus
-from hubframe.model.program import Program, read_program
 from hubframe.model.sketch import Sketch
+from hubframe.program.program import Program, read_program
 
 DEFAULT_MODEL = "exact"
 

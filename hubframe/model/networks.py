@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Terms
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE
-from hubframe.assets.terms import NO_VARIABLE, Floats, Terms
 from hubframe.errors import listing
 from hubframe.model.circuit import Circuit, electrical_parts
-from hubframe.model.cones import Cone, Kind
 from hubframe.model.sketch import NetworkLimit, Sketch
+from hubframe.program.cones import Cone, Kind
 
 ReadVoltages = Callable[[Floats], Floats]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hubframe.algebra.terms import Terms
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE
-from hubframe.assets.terms import Terms
 from hubframe.errors import listing, suggest
 from hubframe.model.sketch import Sketch
 

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hubframe.algebra.terms import Floats, Ints, Terms
 from hubframe.assets.bridge import add_rows, add_variables, coordinates
 from hubframe.assets.building import time_axis
 from hubframe.assets.part import Part, Stage
-from hubframe.assets.terms import Floats, Ints, Terms
 from hubframe.case.resolved import ResolvedCase
-from hubframe.model.cones import Cone
+from hubframe.program.cones import Cone
 
 
 @dataclass(frozen=True)

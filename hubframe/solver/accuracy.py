@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints, Mask
-from hubframe.model.cones import LEAST_SQUARED_VOLTAGE, Kind, Tangents
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints, Mask
+from hubframe.program.cones import LEAST_SQUARED_VOLTAGE, Kind, Tangents
+from hubframe.program.program import Program
 
 # Each is a tenth or so of what the AC check allows, on a feeder of 5 MVA or more.
 _LOSS_SHARE, _LARGEST_SIZE_MVA = 2e-5, 5.0

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.program.program import Program
 
 _WORTH_FOLLOWING, _CONTRADICTION, _ROUNDING = 1e-8, 1e-6, 1e-13
 _ROWS_AT_ONCE = 50_000

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints, Mask
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints, Mask
+from hubframe.program.program import Program
 
 _WHOLE = 1e-9
 _ROW_SLACK = 2e-7

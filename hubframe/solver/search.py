@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from hubframe.assets.terms import Floats
-from hubframe.model.program import Program
-from hubframe.solver.ceilings import with_ceilings
+from hubframe.algebra.terms import Floats
+from hubframe.program.program import Program
+from hubframe.solver.bound_tightening import with_ceilings
 from hubframe.solver.clock import Clock, Stopped, gap_between
-from hubframe.solver.decomposition import Decomposition
-from hubframe.solver.highs import Verdict
-from hubframe.solver.hopping import hop
-from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.convex_concave import Penalty, Schedule, Settler
+from hubframe.solver.dantzig_wolfe import Decomposition
+from hubframe.solver.engines.highs import Verdict
+from hubframe.solver.multistart import hop
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.rounding import Rounding
-from hubframe.solver.settling import Penalty, Schedule, Settler
 from hubframe.solver.steps import Steps, split
 
 _MOST_ROUNDS = 40

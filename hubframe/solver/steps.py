@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Mask
-from hubframe.model.cones import Tangents
-from hubframe.model.program import NO_STEP, Program
+from hubframe.algebra.terms import Floats, Ints, Mask
+from hubframe.program.cones import Tangents
+from hubframe.program.program import NO_STEP, Program
 from hubframe.solver.clock import Clock
-from hubframe.solver.highs import Verdict
-from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.engines.highs import Verdict
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.rounding import Rounding
 
 _MOST_NODES = 150

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
 from hubframe.assets.fields import Profile, Varies
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE, Part, Past
-from hubframe.assets.terms import Floats
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import marked_fields
 from hubframe.model.model import Formulation, formulate
-from hubframe.model.program import Program
+from hubframe.program.program import Program
 from hubframe.solver.clock import Clock
 from hubframe.testing.tiny import Given
 from hubframe.workflows.solve import Settings, search

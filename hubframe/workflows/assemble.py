@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from pydantic_core import to_jsonable_python
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.building import time_axis
 from hubframe.assets.part import POWER, Part, injection_column
 from hubframe.assets.registry import type_name
-from hubframe.assets.terms import Floats
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.model import Formulation
 from hubframe.results import FORMAT

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Mask, Terms
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
+from hubframe.diagnostics.catalog import catalog, with_values
+from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.errors import NoScheduleError
-from hubframe.model.catalog import catalog, with_values
-from hubframe.model.cones import Kind
 from hubframe.model.model import Formulation
-from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
-from hubframe.solver.apart import Apart
-from hubframe.solver.elastic import ASSET_EQUATION, Slack, make_elastic
+from hubframe.program.cones import Kind
+from hubframe.program.program import Program
+from hubframe.solver.separable import Apart
 from hubframe.workflows.holding import band_mw, hold, with_small_cost
 
 _CIRCLE_ALLOWANCE = 1.0009

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.part import POWER, REACTIVE
-from hubframe.assets.terms import Floats
 from hubframe.model.circuit import electrical_parts, nodes_of, size_mva
 from hubframe.model.model import Formulation
 from hubframe.validation import AcFlow, Connection, Dispatch, Former, Violation, check_ac

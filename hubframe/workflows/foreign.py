@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.part import ELECTRICAL, injection_column
-from hubframe.assets.terms import Floats
 from hubframe.case.case import Case, resolved
 from hubframe.model.model import Formulation, formulate
 from hubframe.results import Result
-from hubframe.solver.apart import Apart
 from hubframe.solver.clock import Clock
+from hubframe.solver.separable import Apart
 from hubframe.validation import check_ac
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.completing import complete

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import ELECTRICAL, POWER, Part
-from hubframe.assets.terms import Floats
 from hubframe.case.resolved import describe
 from hubframe.case.series import list_columns, resolve_profile
 from hubframe.errors import InputError, listing, suggest

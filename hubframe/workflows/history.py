@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import Part, Past
 from hubframe.assets.registry import type_name
-from hubframe.assets.terms import Floats, Ints
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.time_axis import local_moment
 from hubframe.errors import InputError, listing, suggest

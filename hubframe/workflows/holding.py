@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints, Terms
+from hubframe.algebra.terms import Floats, Ints, Terms
 from hubframe.model.circuit import size_mva
 from hubframe.model.model import Formulation
-from hubframe.model.program import Program
+from hubframe.program.program import Program
 
 _BAND_MW = 5e-4
 

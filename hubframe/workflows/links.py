@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
+from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.bridge import TIME
 from hubframe.assets.part import Past
-from hubframe.assets.terms import Floats, Ints
 from hubframe.errors import InputError, listing
 from hubframe.model.model import Formulation, formulate
-from hubframe.model.program import NO_STEP, Program
+from hubframe.program.program import NO_STEP, Program
 from hubframe.workflows.history import state_labels
 
 _BY_HAND = "links steps without m.previous, m.recent or m.peak"

@@ -13,10 +13,10 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.bridge import TIME, read_columns, read_terms
 from hubframe.assets.building import build_parts, time_axis
 from hubframe.assets.part import Part, Past, Stage
-from hubframe.assets.terms import Floats, Ints, Mask, Terms
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, PluginError
 from hubframe.model.model import strict_arithmetic

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from hubframe.assets.terms import Floats
+from hubframe.algebra.terms import Floats
+from hubframe.diagnostics import infeasibility as diagnosis
+from hubframe.diagnostics.catalog import catalog
+from hubframe.diagnostics.prices import binding_limits, find_duals, marginal_prices
 from hubframe.errors import InputError, NoScheduleError
-from hubframe.model.catalog import catalog
 from hubframe.model.curves import APPARENT_POWER
 from hubframe.model.model import Formulation
-from hubframe.model.program import Program
+from hubframe.program.program import Program
 from hubframe.results import Result
-from hubframe.solver import diagnosis
 from hubframe.solver.clock import Clock, Stopped, gap_between
-from hubframe.solver.highs import Verdict
-from hubframe.solver.prices import binding_limits, find_duals, marginal_prices
+from hubframe.solver.convex_concave import Schedule
+from hubframe.solver.engines.highs import Verdict
 from hubframe.solver.search import Outcome, Search
-from hubframe.solver.settling import Schedule
 from hubframe.validation.limits import RATING_TOLERANCE
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import check_solution

@@ -13,8 +13,9 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 import hubframe as hf
-from hubframe.solver import clock, search, settling
-from hubframe.solver.highs import Highs
+from hubframe.solver import clock, search
+from hubframe.solver import convex_concave as settling
+from hubframe.solver.engines.highs import Highs
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 8, 17])

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.part import POWER, REACTIVE
-from hubframe.assets.terms import Floats, Ints
 from hubframe.case.resolved import ResolvedCase
+from hubframe.diagnostics import infeasibility as diagnosis
 from hubframe.model.model import Formulation, formulate
-from hubframe.model.program import Program
-from hubframe.solver import diagnosis
+from hubframe.program.program import Program
 from hubframe.solver.clock import Clock
 from hubframe.solver.propagation import propagate
 from hubframe.workflows.history import Start, state_labels

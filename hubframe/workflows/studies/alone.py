@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
+from hubframe.algebra.terms import Floats, Mask, Terms
 from hubframe.assets.bridge import read_columns, read_rows
-from hubframe.assets.terms import Floats, Mask, Terms
 from hubframe.assets.writer import Writer
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Floats, Mask, Terms
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import POWER, REACTIVE, Former, injection_column
-from hubframe.assets.terms import Floats, Mask, Terms
 from hubframe.workflows.studies.alone import Alone
 
 TRIPPED = "outage_tripped"

@@ -15,12 +15,12 @@ from hubframe.assets.part import POWER, REACTIVE
 from hubframe.case.case import Case, resolved
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase
+from hubframe.diagnostics.infeasibility import could_form_grid
 from hubframe.errors import HubframeError, InputError, NoScheduleError, listing
 from hubframe.model.model import formulate
 from hubframe.results import FORMAT, Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count, moment
-from hubframe.solver.diagnosis import could_form_grid
 from hubframe.workflows.assemble import describe_case
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Source, as_result, known_states, state_labels

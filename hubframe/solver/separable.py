@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.program.program import Program
 from hubframe.solver.clock import Clock
 from hubframe.solver.search import Search
 

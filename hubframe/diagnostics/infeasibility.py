@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.part import POWER, REACTIVE
-from hubframe.assets.terms import Floats
+from hubframe.diagnostics.catalog import Group, catalog, with_values
+from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
+from hubframe.diagnostics.prices import Duals, shadow_prices
 from hubframe.errors import listing
-from hubframe.model.catalog import Group, catalog, with_values
 from hubframe.model.circuit import DARK_RULE
-from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
+from hubframe.program.program import Program
 from hubframe.solver.clock import Clock, Stopped
-from hubframe.solver.elastic import ASSET_EQUATION, Slack, make_elastic
-from hubframe.solver.prices import Duals, shadow_prices
-from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.search import Search
 
 _NOTICEABLE = 1e-7

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.model.cones import Kind, Tangents
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.program.cones import Kind, Tangents
 from hubframe.solver.accuracy import Errors
-from hubframe.solver.relaxation import Relaxation
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.rounding import Rounding
 
 _MOST_ROUNDS = 80

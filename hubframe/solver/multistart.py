@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from hubframe.assets.terms import Floats
-from hubframe.model.cones import Kind, Tangents
-from hubframe.solver.settling import Penalty, Schedule
+from hubframe.algebra.terms import Floats
+from hubframe.program.cones import Kind, Tangents
+from hubframe.solver.convex_concave import Penalty, Schedule
 from hubframe.solver.steps import StepProblem, Steps
 
 _MOST_ROUNDS = 8

@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Mask
+from hubframe.algebra.terms import Floats, Ints, Mask
 from hubframe.solver.clock import Clock, Stopped
 
 _Status = highspy.HighsModelStatus

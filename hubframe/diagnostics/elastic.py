@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Mask, Terms
-from hubframe.model.catalog import Group
-from hubframe.model.program import NO_STEP, Program
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
+from hubframe.diagnostics.catalog import Group
+from hubframe.program.program import NO_STEP, Program
 
 # What is cheapest to break gets the blame. A sagging voltage is named as such, not as too much load; a lack of
 # heat as such, not as a fault in the equation of some store.

@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.terms import Ints
 from hubframe.assets.asset import Asset
 from hubframe.assets.bridge import TIME, UNIT
 from hubframe.assets.part import Part
 from hubframe.assets.source import Site
-from hubframe.assets.terms import Ints
 from hubframe.model.circuit import DARK_RULE
 from hubframe.model.curves import APPARENT_POWER
-from hubframe.model.program import Program
 from hubframe.model.sketch import Balance, NetworkLimit, Sketch
+from hubframe.program.program import Program
 
 Holder = Literal["row", "lower", "upper", "cone"]
 _MOST_FIELDS = 3

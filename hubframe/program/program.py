@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.assets.bridge import TIME, read_columns, read_rows, read_terms
-from hubframe.assets.terms import NO_VARIABLE, Floats, Ints, Mask, Terms
 from hubframe.errors import InputError
-from hubframe.model.cones import Cones, Tangents, flatten, widen
 from hubframe.model.sketch import Sketch
+from hubframe.program.cones import Cones, Tangents, flatten, widen
 
 NO_STEP = -1
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.model.cones import Kind, Tangents
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.program.cones import Kind, Tangents
+from hubframe.program.program import Program
 from hubframe.solver.accuracy import Accuracy
 from hubframe.solver.clock import Clock
-from hubframe.solver.highs import Highs, Verdict
+from hubframe.solver.engines.highs import Highs, Verdict
 
 
 class Relaxation:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints, Terms
+from hubframe.algebra.terms import Floats, Ints, Terms
 
 LEAST_SQUARED_VOLTAGE = 0.05
 """A dark or half-live island has voltages near zero, where a line's tangents would be too steep to use."""

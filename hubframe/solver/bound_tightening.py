@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.model.cones import Cones, Kind
-from hubframe.model.program import Program
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.program.cones import Cones, Kind
+from hubframe.program.program import Program
 from hubframe.solver.clock import Clock
 from hubframe.solver.propagation import propagate
 

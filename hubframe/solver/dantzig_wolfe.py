@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hubframe.assets.terms import Floats, Ints
-from hubframe.solver.highs import Highs, Verdict
-from hubframe.solver.relaxation import Relaxation
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.solver.engines.highs import Highs, Verdict
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.steps import Steps
 
 _BOX_SHARE, _BOX_GROWTH = 0.02, 1.5

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.part import REACTIVE
-from hubframe.assets.terms import Floats
-from hubframe.model.catalog import Group
+from hubframe.diagnostics.catalog import Group
 from hubframe.model.circuit import DARK_RULE
-from hubframe.model.program import Program
 from hubframe.model.sketch import Sketch
-from hubframe.solver.relaxation import Relaxation
+from hubframe.program.program import Program
+from hubframe.solver.convex_concave import Schedule
+from hubframe.solver.outer_approximation import Relaxation
 from hubframe.solver.rounding import Rounding
-from hubframe.solver.settling import Schedule
 
 # A little more demand everywhere makes each dual the cost of one more MW, where the LP alone could give any of a range.
 _EXTRA_DEMAND = 2e-5
