@@ -30,6 +30,8 @@ class ResolvedCase:
     grid: Grid | None
     notes: tuple[str, ...]
     origin: Origin
+    cost_losses: Floats | None = None
+    """By step, per MWh of the network's losses."""
 
     @cached_property
     def supply_buses(self) -> list[str]:
@@ -67,7 +69,8 @@ class ResolvedCase:
             name: unit.model_copy(update={field: cut(value, kind) for field, kind, value in _marked_values(unit)})
             for name, unit in self.units.items()
         }
-        return self.with_units(units, time=self.time.window(first, count))
+        cost_losses = None if self.cost_losses is None else self.cost_losses[first : first + count]
+        return self.with_units(units, time=self.time.window(first, count), cost_losses=cost_losses)
 
     def with_units(self, units: Mapping[str, Asset], **changes: Any) -> "ResolvedCase":
         """Other values for units at the same buses, which spares a second topology check."""
@@ -115,8 +118,11 @@ class Resolver:
                     message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
                     raise self._origin.error(["assets", name], message)
                 units[name] = self._unit(name, asset, None)
+        cost_losses = None
+        if network is not None and network.cost_losses is not None:
+            cost_losses = self._profile(network.cost_losses, ["network", "cost_losses"], "network, cost_losses")
         notes = (*(grid.notes if grid else ()), *_joined(self._notes))
-        return ResolvedCase(self._time, units, grid, notes, self._origin)
+        return ResolvedCase(self._time, units, grid, notes, self._origin, cost_losses)
 
     def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
         with self._origin.at(keys, subject):

@@ -25,4 +25,5 @@ def case_of(options: Namespace) -> Case:
 
 
 def search_settings(options: Namespace) -> dict[str, Any]:
-    return {"gap": options.gap, "time_limit": options.time_limit, "threads": options.threads}
+    names = ("gap", "time_limit", "threads", "solver", "verbose")
+    return {name: getattr(options, name) for name in names if name in options}

@@ -6,6 +6,7 @@ from typing import Any
 from hubframe import __version__
 
 MODELS = ("exact", "paper", "lindistflow", "copperplate")
+SOLVERS = ("auto", "scip")
 _EXIT_CODES = "Exit codes: 0 fine; 1 the schedule fails validation; 2 bad input; 3 no schedule."
 
 
@@ -37,6 +38,7 @@ def make_parser() -> argparse.ArgumentParser:
     _output(run, "result")
     _model(run)
     _search(run)
+    _verbose(run)
     _windows(run)
     run.add_argument("--start-from", metavar="DIR", help="take the initial state from this earlier result")
     run.add_argument("--at", metavar="TIME", help="with --start-from, begin at this time (default: the case's start)")
@@ -54,6 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
     repair.add_argument("schedule", help="as for validate")
     _output(repair, "repaired")
     _search(repair)
+    _verbose(repair)
 
     compare = command("compare", "run:compare", "set results side by side, as a table and a page")
     compare.add_argument("results", nargs="+", metavar="DIR", help="result folders")
@@ -131,3 +134,10 @@ def _search(parser: argparse.ArgumentParser) -> None:
         "--time-limit", type=float, default=120, metavar="SECONDS", help="for each search (default: 120)"
     )
     parser.add_argument("--threads", type=int, default=1, help="cores for each search (default: 1)")
+    parser.add_argument(
+        "--solver", choices=SOLVERS, default="auto", help="scip solves globally, and slowly (default: auto)"
+    )
+
+
+def _verbose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--verbose", action="store_true", help="print a line for each new schedule and bound")

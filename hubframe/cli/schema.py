@@ -32,7 +32,12 @@ _ALSO: dict[str, dict[str, Any]] = {
     "InjectionRule": {"buses": _LABEL, "group": _LABEL, "name": _LABEL},
     "Network": {"bus_table": {"type": "string"}, "line_table": {"type": "string"}},
 }
-_NETWORK_PROFILES = {"Network": "load_profile", "LoadRule": "profile", "InjectionRule": "profile"}
+_NETWORK_PROFILES = (
+    ("Network", "load_profile"),
+    ("Network", "cost_losses"),
+    ("LoadRule", "profile"),
+    ("InjectionRule", "profile"),
+)
 
 
 def schema(options: Namespace) -> None:
@@ -45,7 +50,7 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
     }
     for section in (Time, Network, Column):
         definitions |= _definitions(section, section.__name__, "")
-    for model, field in _NETWORK_PROFILES.items():
+    for model, field in _NETWORK_PROFILES:
         definitions[model]["properties"][field] |= _PROFILE
     for model, fields in _ALSO.items():
         for field, also in fields.items():

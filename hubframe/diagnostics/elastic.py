@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.diagnostics.catalog import Group
@@ -92,9 +91,5 @@ def _bounds_as_rows(program: Program, group: Group, is_level: Mask | np.bool_) -
 def _soften_circles(program: Program, group: Group) -> tuple[Program, Slack]:
     cones = group.index.ravel()
     program, columns = program.with_columns(np.full(len(cones), _ASSET_RULE), _steps(group, group.index >= 0))
-    radius_rows = np.concatenate([4 * cones + 2, 4 * cones + 3])
-    wider = sparse.csr_array(
-        (np.ones(len(radius_rows)), (radius_rows, np.tile(columns, 2))), shape=program.cones.matrix.shape
-    )
-    program = replace(program, cones=replace(program.cones, matrix=program.cones.matrix + wider))
+    program = replace(program, cones=program.cones.with_radii_plus(cones, columns))
     return program, Slack(group, columns.reshape(group.index.shape), -1, _ASSET_RULE)

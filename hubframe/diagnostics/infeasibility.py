@@ -4,18 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hubframe import solver
 from hubframe.algebra.terms import Floats
 from hubframe.assets.part import POWER, REACTIVE
 from hubframe.diagnostics.catalog import Group, catalog, with_values
 from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
-from hubframe.diagnostics.prices import Duals, shadow_prices
+from hubframe.diagnostics.multipliers import Multipliers
+from hubframe.diagnostics.prices import shadow_prices
 from hubframe.errors import listing
 from hubframe.model.circuit import DARK_RULE
 from hubframe.model.sketch import Sketch
 from hubframe.program.program import Program
 from hubframe.solver.clock import Clock, Stopped
-from hubframe.solver.outer_approximation import Relaxation
-from hubframe.solver.search import Search
+from hubframe.solver.duals import solve_near
+from hubframe.solver.relaxation import Relaxation
 
 _NOTICEABLE = 1e-7
 _MOST_FINDINGS, _MOST_OBSTACLES = 3, 4
@@ -26,32 +28,22 @@ def explain_infeasible(sketch: Sketch, program: Program, clock: Clock) -> str:
     """One search of the elastic program, and one LP for the limits that bind in it."""
     groups = catalog(sketch, program)
     elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups)
-    outcome = Search(elastic, clock, gap=1e-3).run()
-    if outcome.schedule is None:
+    point = solver.solve(elastic, solver.Settings(time_limit=max(clock.remaining, 1e-3), needs_bound=False)).best
+    if point is None:
         return "the rules contradict each other, and the cause was not found in time; try a longer time limit."
-    x, lp = outcome.schedule.x, outcome.relaxation
+    x = point.x
     broken = [slack for slack in slacks if slack.amounts(x).max() > _NOTICEABLE]
     if not broken:
         return "the case lies on the very edge of what is feasible. Loosen its tightest limit a little."
     if dark := [slack for slack in broken if slack.group.name == DARK_RULE]:
         return _dark_island(sketch, dark, x)
 
-    clock.allow(5)
-    lp.release()
-    lp.fix(lp.integers, x[lp.integers])
-    lp.set_cost(outcome.schedule.penalty.applied(lp)[0])
-    explainer = _Explainer(sketch, elastic, groups, x, _duals(lp))
+    integers = np.flatnonzero(elastic.integer)
+    again = solve_near(elastic.with_fixed(integers, x[integers]), point, clock) or point
+    explainer = _Explainer(sketch, elastic, groups, x, Multipliers(again.x, again.duals, np.inf))
     # Reactive power goes short along with active power, and is then no news.
     broken.sort(key=lambda slack: (slack.group.name == REACTIVE, -slack.weight * slack.amounts(x).sum()))
     return "\n  Also, ".join(explainer.sentence(slack) for slack in broken[:_MOST_FINDINGS])
-
-
-def _duals(lp: Relaxation) -> Duals | None:
-    try:
-        x = lp.solve()
-    except Stopped:
-        return None
-    return None if x is None else Duals(x, *lp.duals(), lp.program.cones.values(x)[2], np.inf)
 
 
 def _when(sketch: Sketch, step: int) -> str:
@@ -103,7 +95,7 @@ class _Explainer:
     program: Program
     groups: list[Group]
     x: Floats
-    duals: Duals | None
+    multipliers: Multipliers
 
     def sentence(self, slack: Slack) -> str:
         group, amounts = slack.group, slack.amounts(self.x)
@@ -140,9 +132,9 @@ class _Explainer:
         own = None if slack.group.balance or slack.group.limit else slack.group.elements[element]
         shared = slack.group.part is not None and slack.group.part.spans_assets
         for group in self.groups:
-            if self.duals is None or group is slack.group or group.balance is not None:
+            if group is slack.group or group.balance is not None:
                 continue
-            worth = shadow_prices(group, self.duals, self.program) / slack.weight
+            worth = shadow_prices(group, self.multipliers, self.program) / slack.weight
             for at in np.flatnonzero(worth.max(axis=1) > 0.02).tolist():
                 steps = np.flatnonzero(worth[at] > 0.02)
                 nearest = int(steps[np.abs(steps - step).argmin()])
@@ -196,7 +188,7 @@ def explain_unbounded(sketch: Sketch, program: Program, clock: Clock) -> str:
     """With every variable boxed in far away, those that reach the box are the culprits."""
     boxed = replace(program, lower=np.maximum(program.lower, -_FAR), upper=np.minimum(program.upper, _FAR))
     try:
-        x = Relaxation(boxed, clock).solve()
+        x = Relaxation(boxed, clock).solve().x
     except Stopped:
         x = None
     culprits = [

@@ -1,12 +1,15 @@
 """The plugins' apparent-power circles and convex costs."""
 
+from functools import partial
+
 import numpy as np
 
-from hubframe.algebra.terms import Terms
+from hubframe.algebra.terms import Floats, Terms
 from hubframe.assets.bridge import read_columns
 from hubframe.assets.part import Part, Requirement
+from hubframe.model.cone_family import ConeFamily
 from hubframe.model.sketch import Sketch
-from hubframe.program.cones import Cone, Kind
+from hubframe.program.cones import Kind
 
 APPARENT_POWER = "apparent power"
 
@@ -24,7 +27,9 @@ def add_circles(sketch: Sketch, hexagons: bool) -> None:
                 _add_hexagon(sketch, part, number)
             else:
                 sketch.circle_owners[len(sketch.cones)] = (part, number)
-                sketch.cones.append(Cone(Kind.CIRCLE, circle.p, circle.q, circle.s_max, circle.s_max, seeds=_OCTAGON))
+                sketch.cones.append(
+                    ConeFamily(Kind.CIRCLE, circle.p, circle.q, circle.s_max, circle.s_max, slopes=_OCTAGON)
+                )
 
 
 def _add_hexagon(sketch: Sketch, part: Part, number: int) -> None:
@@ -42,8 +47,22 @@ def add_squares(sketch: Sketch) -> None:
         return
     lower, upper, _ = read_columns(sketch.stage.model)
     for square in squares:
-        # Tangents at the ends of the range keep the first LP bounded.
+        # Cuts at the ends of the range keep the first LP bounded.
         ends = np.clip(square.x.span(lower, upper), -_FAR, _FAR)
         zero, one = Terms.of_constant(0.0), Terms.of_constant(1.0)
-        seeds = ((ends[0], 0.0), (ends[1], 0.0))
-        sketch.cones.append(Cone(Kind.SQUARE, square.x, zero, Terms.of_labels(square.epigraph), one, seeds=seeds))
+        slopes = ((ends[0], 0.0), (ends[1], 0.0))
+        sketch.cones.append(
+            ConeFamily(
+                Kind.SQUARE,
+                square.x,
+                zero,
+                Terms.of_labels(square.epigraph),
+                one,
+                sizes=partial(_sizes, square.x),
+                slopes=slopes,
+            )
+        )
+
+
+def _sizes(x: Terms, lower: Floats, upper: Floats) -> tuple[Floats, float]:
+    return np.clip(np.abs(x.span(lower, upper)).max(axis=0), 1e-3, 100), np.inf

@@ -1,9 +1,12 @@
 """Builds the shared linopy model of a case."""
 
+import itertools
+import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import linopy
@@ -11,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.terms import Floats, Terms
-from hubframe.assets.bridge import coordinates, expression_data
+from hubframe.assets.bridge import TIME, coordinates, expression_data
 from hubframe.assets.building import build_parts, time_axis
 from hubframe.assets.part import Past, Stage, injection_column
 from hubframe.case.case import Case, resolved
@@ -19,9 +22,11 @@ from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, suggest
 from hubframe.model import curves, pools
 from hubframe.model.circuit import Circuit, read_circuit, size_mva
-from hubframe.model.networks import MODELS, ReadVoltages, single_bus
+from hubframe.model.networks import MODELS, PowerFlow, single_bus
 from hubframe.model.sketch import Sketch
-from hubframe.program.program import Program, read_program
+from hubframe.model.to_program import read_program
+from hubframe.program.lp_file import lp_lines
+from hubframe.program.program import Program
 
 DEFAULT_MODEL = "exact"
 
@@ -33,14 +38,14 @@ class Formulation:
     name: str
     sketch: Sketch
     circuit: Circuit | None
-    read_voltages: ReadVoltages | None
+    power_flow: PowerFlow
     seconds: float
 
     def program(self) -> Program:
         sketch = self.sketch
         offset = sum(float(cost.const.sum()) for part in sketch.parts for cost in part.costs.values())
         base = self.circuit.base_mva if self.circuit else 0.0
-        return read_program(sketch, offset, max(size_mva(sketch), base), base)
+        return read_program(sketch, offset, max(size_mva(sketch), base))
 
     def columns(self) -> dict[str, Terms]:
         """Each column of the schedule, over the steps."""
@@ -84,6 +89,24 @@ class Model:
             raise InputError(f'The schedule has no column "{column}". {suggest(column, columns)}')
         return linopy.LinearExpression(expression_data(columns[column], coordinates(time_axis(stage))), stage.model)
 
+    def to_file(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole problem, cones included, as an LP file that solvers such as SCIP read."""
+        path, program = Path(path), self._formulation.program()
+        if path.suffix.lower() != ".lp":
+            raise InputError(f"{path}: a model is written in the LP format. Give a name that ends in .lp.")
+        descriptions = ["unused"] * program.columns
+        for name, variable in self.linopy.variables.items():
+            labels = variable.labels
+            axes = [range(size) if dim == TIME else labels[dim].values for dim, size in labels.sizes.items()]
+            for label, place in zip(labels.values.ravel().tolist(), itertools.product(*axes), strict=True):
+                if label >= 0:
+                    descriptions[label] = " ".join(map(str, (name, *place)))
+        try:
+            with path.open("w", encoding="ascii") as file:
+                file.writelines(f"{line}\n" for line in lp_lines(program, descriptions))
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+
 
 def build(case: Case, *, model: str = DEFAULT_MODEL) -> Model:
     """Build a case under a network model: "exact", "paper", "lindistflow" or "copperplate"."""
@@ -118,14 +141,14 @@ def formulate(
         pools.balance_pools(sketch)
         curves.add_circles(sketch, MODELS[model].hexagons)
         curves.add_squares(sketch)
-        circuit, read_voltages = None, None
+        circuit, power_flow = None, PowerFlow()
         if balance_power and feeder is None:
             single_bus(sketch)
         elif balance_power and feeder is not None:
             circuit = read_circuit(sketch, feeder)
-            read_voltages = MODELS[model].add(sketch, circuit)
-        _add_objective(sketch)
-    return Formulation(model, sketch, circuit, read_voltages, time.perf_counter() - began)
+            power_flow = MODELS[model].add(sketch, circuit)
+        _add_objective(sketch, power_flow)
+    return Formulation(model, sketch, circuit, power_flow, time.perf_counter() - began)
 
 
 @contextmanager
@@ -136,11 +159,13 @@ def strict_arithmetic() -> Iterator[None]:
         yield
 
 
-def _add_objective(sketch: Sketch) -> None:
+def _add_objective(sketch: Sketch, power_flow: PowerFlow) -> None:
     """Without its constant, which linopy refuses, and on top of what a plugin put there itself."""
     model = sketch.stage.model
     costs = (cost.flat().summed(0) for part in sketch.parts for cost in part.costs.values())
     total = sum(costs, Terms.of_constant(0.0)).variable_part
+    if sketch.case.cost_losses is not None and power_flow.losses_mw is not None:
+        total += (power_flow.losses_mw * (sketch.case.cost_losses * sketch.stage.hours)).summed(0)
     objective = linopy.LinearExpression(expression_data(total, xr.Coordinates()), model)
     own = model.objective.expression
     model.add_objective(objective + own if own.nterm else objective, overwrite=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,18 +10,29 @@ from hubframe.algebra.terms import NO_VARIABLE, Floats, Terms
 from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE
 from hubframe.errors import listing
 from hubframe.model.circuit import Circuit, electrical_parts
+from hubframe.model.cone_family import ConeFamily
 from hubframe.model.sketch import NetworkLimit, Sketch
-from hubframe.program.cones import Cone, Kind
-
-ReadVoltages = Callable[[Floats], Floats]
+from hubframe.program.cones import Kind
 
 # Angles across a line are milliradians, so the tangents of the cosine are spaced geometrically.
 _TANGENT_ANGLES = np.geomspace(1e-4, 0.05, 10)
+# In per unit, on a base near the feeder's flows.
+_SMALLEST_FLOW, _LARGEST_FLOW, _ENDLESS_FLOW = 1e-3, 2.0, 100.0
+
+
+@dataclass(frozen=True)
+class PowerFlow:
+    """What the rest of the model reads from a network model's variables."""
+
+    voltages: Callable[[Floats], Floats] | None = None
+    """From a solution, in pu as (nodes, steps)."""
+    losses_mw: Terms | None = None
+    """By step."""
 
 
 @dataclass(frozen=True)
 class NetworkModel:
-    add: Callable[[Sketch, Circuit], ReadVoltages | None]
+    add: Callable[[Sketch, Circuit], PowerFlow]
     hexagons: bool = False
     """Holds apparent power by the paper's hexagon, not by the circle."""
 
@@ -32,15 +44,16 @@ def single_bus(sketch: Sketch) -> None:
             sketch.balance(carrier, [""], sum(supplies, Terms.of_constant(np.zeros((1, sketch.steps)))))
 
 
-def copperplate(sketch: Sketch, circuit: Circuit) -> None:
+def copperplate(sketch: Sketch, circuit: Circuit) -> PowerFlow:
     """One bus for each feeder."""
     feeder = circuit.feeder
     roots = [feeder.node_names[root] for root in feeder.root]
     for carrier, injection in ((POWER, circuit.p), (REACTIVE, circuit.q)):
         sketch.balance(carrier, roots, injection.gathered(feeder.tree, len(roots)), circuit.base_mva)
+    return PowerFlow()
 
 
-def exact(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
+def exact(sketch: Sketch, circuit: Circuit) -> PowerFlow:
     """The branch-flow equations, which on a tree are the AC equations. With u = v_parent / ratio²:
 
     P - r l and Q - x l arrive
@@ -69,11 +82,12 @@ def exact(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
     sketch.limits.append(NetworkLimit("loading", ratings.element, "upper", columns, False, one, cap[at], 2))
 
     weight = np.abs(circuit.impedance) * circuit.base_mva
-    sketch.cones.append(Cone(Kind.LINE, p, q, current, u, weight, loading, seeds=(_idle_slopes(circuit),)))
-    return lambda x: np.sqrt(np.maximum(v.value(x), 0))
+    sizes = partial(_flow_sizes, circuit, loading)
+    sketch.cones.append(ConeFamily(Kind.LINE, p, q, current, u, weight, loading, sizes, (_idle_slopes(circuit),)))
+    return _of_branch_flow(circuit, v, (current * circuit.impedance.real).summed(0))
 
 
-def lindistflow(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
+def lindistflow(sketch: Sketch, circuit: Circuit) -> PowerFlow:
     """The branch-flow equations without losses; ratings hold at nominal voltage."""
     ratings = circuit.feeder.ratings
     p, q, _, v = _branch_flow(sketch, circuit, Terms.of_constant(np.zeros((len(circuit.impedance), sketch.steps))))
@@ -85,10 +99,16 @@ def lindistflow(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
     real = p[at] * per_current.real + q[at] * per_current.imag + per_voltage.real
     imaginary = p[at] * per_current.imag - q[at] * per_current.real + per_voltage.imag
     loading = sketch.variable("loading", sketch.coords("rating", ratings.element), 0, 1)
-    sketch.cones.append(Cone(Kind.CIRCLE, real, imaginary, loading, loading))
+    sketch.cones.append(ConeFamily(Kind.CIRCLE, real, imaginary, loading, loading))
     one = np.ones(1)
     sketch.limits.append(NetworkLimit("loading", ratings.element, "upper", loading.labels[..., 0], False, one, one, 1))
-    return lambda x: np.sqrt(np.maximum(v.value(x), 0))
+    return _of_branch_flow(circuit, v, 0.0)
+
+
+def _of_branch_flow(circuit: Circuit, v: Terms, series_losses: Terms | float) -> PowerFlow:
+    lossy = np.flatnonzero(circuit.shunt.real)
+    losses = (v * circuit.shunt.real)[lossy].summed(0) + series_losses
+    return PowerFlow(lambda x: np.sqrt(np.maximum(v.value(x), 0)), losses * circuit.base_mva)
 
 
 def _branch_flow(sketch: Sketch, circuit: Circuit, current: Terms) -> tuple[Terms, Terms, Terms, Terms]:
@@ -108,6 +128,22 @@ def _branch_flow(sketch: Sketch, circuit: Circuit, current: Terms) -> tuple[Term
     sketch.basic = np.concatenate([terms.labels.ravel() for terms in (p, q, current, v[feeder.child])])
     sketch.tight = np.concatenate([drops, *(rows[feeder.child] for rows in balances)]).ravel()
     return p, q, u, v
+
+
+def _flow_sizes(circuit: Circuit, loading: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """For each branch and step, the size of its flow and a limit on l, from all that the units behind it can inject."""
+    feeder, z = circuit.feeder, np.abs(circuit.impedance)
+    # The open end of a line has no limits of its own, and stays near the voltage of its other end.
+    lowest, highest = np.where(feeder.v_min_pu > 0, feeder.v_min_pu, 0.5), np.minimum(feeder.v_max_pu, 2)
+    reach = np.hypot(*(np.abs(terms.span(lower, upper)).max(axis=0) for terms in (circuit.p, circuit.q)))
+    reach += np.abs(circuit.shunt) * highest[:, None] ** 2
+    rated, most = 1 / np.maximum(loading, 1e-100), np.zeros((len(z), reach.shape[1]))
+    for branch in np.argsort(feeder.child)[::-1]:
+        arriving = np.minimum(reach[feeder.child[branch]], 1e50)
+        most[branch] = (arriving / lowest[feeder.child[branch]]) ** 2
+        reach[feeder.parent[branch]] += arriving + z[branch] * most[branch]
+    scale = np.clip(np.sqrt(np.minimum(most, 9 * rated)), _SMALLEST_FLOW, _LARGEST_FLOW)
+    return scale, np.where(most < np.minimum(rated, _ENDLESS_FLOW**2), 1.5 * most + _SMALLEST_FLOW**2, np.inf)
 
 
 def _idle_slopes(circuit: Circuit) -> tuple[Floats, Floats]:
@@ -130,7 +166,7 @@ def _idle_slopes(circuit: Circuit) -> tuple[Floats, Floats]:
     return slopes.real, slopes.imag
 
 
-def paper(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
+def paper(sketch: Sketch, circuit: Circuit) -> PowerFlow:
     """Equations (42) and (43) in both directions, with `bend` = |y| (1 - ψ) above the tangents of the cosine."""
     feeder, ratings = circuit.feeder, circuit.feeder.ratings
     lacking = [f"{feature} ({element})" for feature, element in feeder.features.items()]
@@ -166,7 +202,7 @@ def paper(sketch: Sketch, circuit: Circuit) -> ReadVoltages:
     q_sent, q_arriving = (difference + bend) * -b - angle * g, (difference - bend) * -b - angle * g
     sketch.balance(POWER, feeder.node_names, circuit.net(circuit.p, p_sent, p_arriving), circuit.base_mva)
     sketch.balance(REACTIVE, feeder.node_names, circuit.net(circuit.q, q_sent, q_arriving), circuit.base_mva)
-    return v.value
+    return PowerFlow(v.value, (bend * (2 * g)).summed(0) * circuit.base_mva)
 
 
 MODELS = {

@@ -14,7 +14,7 @@ from hubframe.assets.bridge import add_rows, add_variables, coordinates
 from hubframe.assets.building import time_axis
 from hubframe.assets.part import Part, Stage
 from hubframe.case.resolved import ResolvedCase
-from hubframe.program.cones import Cone
+from hubframe.model.cone_family import ConeFamily
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Sketch:
     parts: list[Part]
     balances: list[Balance] = field(default_factory=list)
     limits: list[NetworkLimit] = field(default_factory=list)
-    cones: list[Cone] = field(default_factory=list)
+    cones: list[ConeFamily] = field(default_factory=list)
     circle_owners: dict[int, tuple[Part, int]] = field(default_factory=dict)
     """By position in `cones`: the part, and which of its circles it is."""
     basic: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))

@@ -251,6 +251,8 @@ class Network(_Section, Checked):
     """Profiles for loads by bus, group or name. A load follows the first that picks it, else load_profile."""
     shed_cost: NonNegativeFloat | None = None
     """Price per MWh of shedding the network's own loads; without it they must be served."""
+    cost_losses: Any = None
+    """A profile: the price per MWh of the network's losses, on top of what the power itself costs."""
     generators: tuple[InjectionRule, ...] = ()
     """Rescales or drops the file's generators, which are otherwise fixed injections."""
     storage: tuple[InjectionRule, ...] = ()

@@ -1,1 +1,6 @@
-"""Solves a program with HiGHS: refinement, the search for integers, prices and diagnosis."""
+"""`solve(program, settings) -> Solution`. It works on arrays, and knows no asset, bus or time stamp."""
+
+from hubframe.solver.search import solve
+from hubframe.solver.settings import Settings
+
+__all__ = ["Settings", "solve"]

@@ -1,7 +1,7 @@
-"""Upper limits on line losses that every AC solution keeps, for a better bound where wasting power pays.
+"""Bound tightening and secant cuts, for a better bound where the cone relaxation is inexact.
 
-Tangents hold l u >= P² + Q². Once P, Q, l and u have ranges, the other side can be relaxed too: each square lies
-below its secant, and the product lies above its McCormick planes. The narrower the ranges, the less loss is invented.
+The cone holds l v >= P² + Q². Once P, Q, l and v have ranges, the other side can be relaxed too: each square lies
+below its secant, and the product lies above its McCormick planes. The narrower the ranges, the less false loss is left.
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.program.cones import Cones, Kind
+from hubframe.program.cones import A
 from hubframe.program.program import Program
 from hubframe.solver.clock import Clock
 from hubframe.solver.propagation import propagate
@@ -20,16 +20,15 @@ _WIDEST = 1e3
 """Flows are near 1 pu. A range wider than this gives a row that is of no use and badly scaled."""
 
 
-def with_ceilings(program: Program, clock: Clock) -> Program | None:
-    """The program with two more rows for each line and step. None if the ranges show that it has no solution."""
-    lines = np.flatnonzero(program.cones.kind == Kind.LINE)
+def with_secant_cuts(program: Program, lines: Ints, clock: Clock) -> Program | None:
+    """The program with two more rows for each of these lines. None if the ranges show that it has no solution."""
     if (ranges := _ranges(program, lines, clock)) is None:
         return None
     useful = (np.abs(ranges[:, :2]) < _WIDEST).all(axis=(0, 1)) & (ranges[1, 2] < _WIDEST**2)
     useful &= np.isfinite(ranges[1, 3])
     (p_low, q_low, l_low, u_low), (p_high, q_high, l_high, u_high) = ranges[:, :, useful]
     for current, voltage in ((l_low, u_low), (l_high, u_high)):
-        matrix, const = program.cones.mixed(lines[useful], [-p_low - p_high, -q_low - q_high, voltage, current])
+        matrix, const = program.cones.combined(lines[useful], [-p_low - p_high, -q_low - q_high, voltage, current])
         limit = current * voltage - p_low * p_high - q_low * q_high - const + _MARGIN
         program = program.with_matrix(matrix, np.full(len(limit), -np.inf), limit)
     return program
@@ -37,13 +36,12 @@ def with_ceilings(program: Program, clock: Clock) -> Program | None:
 
 def _ranges(program: Program, lines: Ints, clock: Clock) -> Floats | None:
     """The least and the most of P, Q, l and u: (2, 4, lines). The rows and l = (P² + Q²) / u narrow them in turn."""
-    currents = program.cones.matrix[4 * lines + 2].indices
+    currents = program.cones.part(A, lines)[0].indices
     for _ in range(_MOST_PASSES):
-        clock.check()
-        if (bounds := propagate(program, _ROUNDS_IN_A_PASS)) is None:
+        if (bounds := propagate(program, _ROUNDS_IN_A_PASS, clock)) is None:
             return None
         lower, upper = bounds
-        low, high = ranges = _spans(program.cones, lower, upper)[:, :, lines]
+        low, high = ranges = program.cones.ranges(lower, upper)[:, :, lines]
         nearest, furthest = np.clip(0, low[:2], high[:2]), np.maximum(-low[:2], high[:2])
         # A dark island has u = 0, which says nothing about l.
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -56,11 +54,3 @@ def _ranges(program: Program, lines: Ints, clock: Clock) -> Floats | None:
             break
         program = replace(program, lower=lower, upper=upper)
     return ranges
-
-
-def _spans(cones: Cones, lower: Floats, upper: Floats) -> Floats:
-    entries = cones.matrix.tocoo()
-    entries.eliminate_zeros()
-    ends = np.sort([entries.data * lower[entries.col], entries.data * upper[entries.col]], axis=0)
-    sums = np.array([np.bincount(entries.row, end, len(cones.const)) + cones.const for end in ends])
-    return sums.reshape(2, -1, 4).transpose(0, 2, 1)

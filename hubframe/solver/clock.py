@@ -1,15 +1,12 @@
-"""The time limit, Ctrl-C, and the progress line."""
+"""The time limit and Ctrl-C."""
 
 import math
 import signal
-import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-_QUIET_SECONDS = 2.0
-_REDRAW_SECONDS = 0.2
+from typing import Any
 
 
 class Stopped(Exception):
@@ -17,12 +14,10 @@ class Stopped(Exception):
 
 
 class Clock:
-    def __init__(self, seconds: float = math.inf, *, progress: bool = False) -> None:
+    def __init__(self, seconds: float = math.inf) -> None:
         self.limit = seconds
         self.interrupted = False
         self._began = time.monotonic()
-        self._shows = progress and sys.stderr.isatty()
-        self._drawn_at: float | None = None
 
     @property
     def elapsed(self) -> float:
@@ -32,27 +27,36 @@ class Clock:
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.limit - self.elapsed, 0.0)
 
-    def allow(self, seconds: float) -> None:
-        """Leave at least this long for what follows the search."""
-        self.limit, self.interrupted = max(self.limit, self.elapsed + seconds), False
-
-    def allow_only(self, seconds: float) -> None:
-        """After Ctrl-C, a moment to finish what was just found."""
-        self.limit, self.interrupted = min(self.limit, self.elapsed + seconds), False
-
     def check(self) -> None:
         if not self.remaining:
             raise Stopped
 
-    def show(self, cost: float, bound: float) -> None:
-        now = self.elapsed
-        if not self._shows or now < _QUIET_SECONDS or now - (self._drawn_at or 0) < _REDRAW_SECONDS:
-            return
-        self._drawn_at = now
-        figures = [f"{name} {value:,.2f}" for name, value in (("cost", cost), ("bound", bound)) if math.isfinite(value)]
-        if len(figures) == 2:
-            figures.append(f"gap {100 * gap_between(cost, bound):.3f} %")
-        print(f"\r{now:5.0f} s  {', '.join(figures)}\033[K", end="", file=sys.stderr, flush=True)
+    @contextmanager
+    def polled(self) -> Iterator[Callable[[], bool]]:
+        """A callback that tells an engine to stop. Engines swallow what a callback raises, so Ctrl-C is held back."""
+        handler = signal.getsignal(signal.SIGINT)
+        holds = threading.current_thread() is threading.main_thread() and callable(handler)
+        held: list[tuple[Any, ...]] = []
+        if holds:
+            signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+        try:
+            yield lambda: bool(held) or not self.remaining
+        finally:
+            if holds:
+                signal.signal(signal.SIGINT, handler)
+            if held and callable(handler):
+                handler(*held[0])
+
+    @contextmanager
+    def grace(self, seconds: float) -> Iterator[None]:
+        """After Ctrl-C, a moment to finish what was just found."""
+        limit, interrupted = self.limit, self.interrupted
+        if interrupted:
+            self.limit, self.interrupted = min(limit, self.elapsed + seconds), False
+        try:
+            yield
+        finally:
+            self.limit, self.interrupted = limit, self.interrupted or interrupted
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -66,14 +70,8 @@ class Clock:
         finally:
             if catches:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-            if self._drawn_at is not None:
-                print("\r\033[K", end="", file=sys.stderr, flush=True)
 
     def _interrupt(self, *_: object) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
         self.interrupted = True
-
-
-def gap_between(cost: float, bound: float) -> float:
-    return max(cost - bound, 0.0) / max(abs(cost), 1.0) if math.isfinite(cost) else math.inf

@@ -1,23 +1,28 @@
-"""Bounds and commitments from pricing the rows that link steps (Dantzig-Wolfe).
+"""Dantzig-Wolfe decomposition by steps, for a bound and for commitments.
 
 Branch and bound on the whole horizon multiplies the choices of all steps, though only stores and starts link them.
-At any prices on those links each step can be solved alone, and the sum is a lower bound. A small master LP
-mixes the points found so far to propose better prices, within a box round the best ones.
+At any prices on those links each step can be solved alone, and the sum is a lower bound. A small master LP mixes the
+points found so far to propose better prices, within a box round the best ones (box-step stabilisation).
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.solver.engines.highs import Highs, Verdict
-from hubframe.solver.outer_approximation import Relaxation
-from hubframe.solver.steps import Steps
+from hubframe.program.solution import Stage, Status
+from hubframe.solver.engines.highs import Highs
+from hubframe.solver.engines.relaxed import least
+from hubframe.solver.relaxation import Fixing
+from hubframe.solver.root import Root
+from hubframe.solver.state import DEBUG
+from hubframe.solver.steps import Priced, StepProblem, Steps
 
 _BOX_SHARE, _BOX_GROWTH = 0.02, 1.5
-_MASTER_NODES = 50
+_MOST_ROUNDS, _ROUNDS_WITHOUT_GAIN, _MASTER_NODES = 40, 5, 50
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,72 @@ class _Point:
     x: Floats
 
 
-class Decomposition:
-    def __init__(self, lp: Relaxation, steps: Steps, cost: Floats, offset: float) -> None:
-        """The LP was last solved at this cost with its integers free. Its duals are the first prices."""
-        program = self._program = lp.program
-        self._clock, self._cost, self._offset, self._map = lp.clock, cost, offset, steps.map
-        rows, self._links, self._outer, self._steps = steps.rows, steps.links, steps.outer, steps.problems
-        self._lower, self._upper = program.row_lower[rows], program.row_upper[rows]
+def decompose(root: Root, steps: Steps) -> bool:
+    """True if nothing is left to look for."""
+    search, master = root.search, _Master(root, steps)
+    if search.best is not None:
+        master.add_schedule(search.best.x)
+    tried: set[bytes] = set()
+    bounds: list[float] = []
+    for round_number in range(_MOST_ROUNDS):
+        cost_before = search.cost
+        if not master.improve(0.05 * search.allowance):
+            break
+        if DEBUG:
+            print(
+                f"   {search.clock.elapsed:.2f} dw {master.bound:.3f} promise {master.promise:.3f} {master.is_boxed_in}"
+            )
+        if root.settles(Stage.DANTZIG_WOLFE, master.bound):
+            return True
+        if root.is_true_cost and search.is_inexact:
+            # Further rounds cost as much as this one, and gain little beside what the cones leave open.
+            break
+        bounds.append(master.bound)
+        earlier = bounds[-1 - _ROUNDS_WITHOUT_GAIN] if len(bounds) > _ROUNDS_WITHOUT_GAIN else -math.inf
+        room = math.inf if master.is_boxed_in else master.promise - master.bound
+        stalled = min(room, master.bound - earlier) < 0.1 * search.allowance
+        proves = root.is_true_cost and search.settings.needs_bound
+        if stalled or not proves or round_number % 3 == 0:
+            _try_choices(root, master, tried)
+        resting = not proves and search.best is not None and not cost_before - search.cost > search.allowance
+        if root.settles(Stage.DANTZIG_WOLFE, master.bound) or resting:
+            return True
+        if stalled:
+            break
+    return False
+
+
+def _try_choices(root: Root, master: "_Master", tried: set[bytes]) -> None:
+    """A narrow box lets the master count on flows that the steps cannot have. If it did, ask with a wide one."""
+    search = root.search
+    for widening in (2, 30):
+        agreed = search.unroundable
+        if search.best is not None:
+            tried.add(search.best.x[agreed].tobytes())
+        if (choice := master.choose(agreed, 0.1 * search.gap, widening)) is None:
+            return
+        values, hoped = choice
+        if DEBUG:
+            print(f"   {search.clock.elapsed:.2f} hoped {hoped:.3f}")
+        if values.tobytes() not in tried:
+            tried.add(values.tobytes())
+            if (found := root.attempt(Stage.DANTZIG_WOLFE, Fixing(agreed, values))) is not None:
+                master.add_schedule(found.x)
+        if search.cost - hoped < 0.5 * search.allowance or (search.best and not root.is_true_cost):
+            return
+
+
+class _Master:
+    def __init__(self, root: Root, steps: Steps) -> None:
+        program = self._program = root.program
+        self._clock, self._threads = root.search.clock, root.search.settings.threads
+        self._cost, self._offset = program.cost, program.offset
+        self._links, self._outer, self._steps = steps.links, steps.outer, steps.problems
+        self._lower, self._upper = program.row_lower[steps.rows], program.row_upper[steps.rows]
         for step in self._steps:
             step.tried.clear()
         self._points: list[_Point] = []
-        self._center = self._prices = lp.duals()[0][rows]
+        self._center = self._prices = root.duals.rows[steps.rows]
         sizes = np.abs(self._center)
         self._box = _BOX_SHARE * (sizes + (sizes[sizes > 0].mean() if sizes.any() else 1.0))
         self._carries_flow = (
@@ -45,7 +105,7 @@ class Decomposition:
         self.bound = -math.inf
         self.promise = math.inf
         """What the master expects of the next prices; the bound can go no higher within the box."""
-        self.is_hemmed = True
+        self.is_boxed_in = True
         """Whether the box kept the master from the prices that it wanted."""
 
     def add_schedule(self, x: Floats) -> None:
@@ -55,25 +115,31 @@ class Decomposition:
         """One round: solve the steps at the current prices, and choose the next. False if that failed."""
         prices = self._prices
         reduced = self._cost - self._links.T @ prices
-        priced = self._map(lambda step: step.solve(reduced[step.columns], tolerance / len(self._steps)), self._steps)
+
+        def solve(step: StepProblem) -> Priced:
+            return step.solve(reduced[step.columns], tolerance / len(self._steps))
+
+        # Steps share nothing, so threads change the time and not the answer.
+        with ThreadPoolExecutor(self._threads) as pool:
+            priced = list((map if self._threads == 1 else pool.map)(solve, self._steps))
         self._points += [_Point(at, x) for at, outcome in enumerate(priced) for x in outcome.points]
         outer, program = self._outer, self._program
         bound = (
             self._offset
             + sum(outcome.bound for outcome in priced)
-            + _least(reduced[outer], program.lower[outer], program.upper[outer])
-            + _least(prices, self._lower, self._upper)
+            + least(reduced[outer], program.lower[outer], program.upper[outer])
+            + least(prices, self._lower, self._upper)
         )
         if bound > self.bound:
             self.bound, self._center = bound, prices
         master, cost = self._master(np.zeros(0, dtype=np.int64), self._box)
-        if master.solve_lp() is not Verdict.OPTIMAL:
+        if master.solve_lp() is not Status.OPTIMAL:
             return False
         x = master.x()
-        hemmed = x[len(x) - 2 * len(prices) :].reshape(2, -1).sum(axis=0) > 1e-7
+        at_box = x[len(x) - 2 * len(prices) :].reshape(2, -1).sum(axis=0) > 1e-7
         self.promise = float(cost @ x) + self._offset
-        self.is_hemmed = bool(hemmed.any())
-        self._box = np.where(hemmed, _BOX_GROWTH * self._box, self._box)
+        self.is_boxed_in = bool(at_box.any())
+        self._box = np.where(at_box, _BOX_GROWTH * self._box, self._box)
         self._prices = master.duals()[0][: len(prices)]
         return True
 
@@ -136,10 +202,3 @@ class Decomposition:
             self._clock,
         )
         return highs, cost
-
-
-def _least(weights: Floats, lower: Floats, upper: Floats) -> float:
-    """The least of weights @ x within bounds. A weight that is only the LP's noise does not make it infinite."""
-    ends = np.where(weights > 0, lower, upper)
-    counted = (np.abs(weights) > 1e-9) | np.isfinite(ends)
-    return float(weights[counted] @ ends[counted])

@@ -1,87 +1,87 @@
-"""A program's LP, with the tangents found so far in place of its cones."""
+"""Outer approximation (Kelley's cutting-plane method): an LP with cuts in place of the cones.
+
+Every point of the cones satisfies every cut, so the LP's optimum is a lower bound. Each round cuts off the last
+optimum, and the simplex method goes on from its basis. That suits small programs, and many solves of one.
+"""
+
+import math
 
 import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.program.cones import Kind, Tangents
+from hubframe.program.cones import Cuts, Kind
 from hubframe.program.program import Program
+from hubframe.program.solution import Duals, Status
 from hubframe.solver.accuracy import Accuracy
 from hubframe.solver.clock import Clock
-from hubframe.solver.engines.highs import Highs, Verdict
+from hubframe.solver.engines.highs import Highs
+from hubframe.solver.engines.relaxed import Relaxed
 
 
-class Relaxation:
-    """Every point of the true problem is feasible here, so at the program's own cost and bounds it is a bound."""
-
+class OuterApproximation:
     def __init__(self, program: Program, clock: Clock) -> None:
-        self.program, self.clock = program, clock
-        self.accuracy = Accuracy(program)
-        self.highs = Highs(
-            program.cost, program.lower, program.upper, program.matrix, program.row_lower, program.row_upper, clock
-        )
-        self.tangents = Tangents.joined([])
-        self.add(program.seeds)
+        self.program, self._accuracy = program, Accuracy(program)
+        self._highs = as_lp(program, clock)
+        self._cuts = [program.cuts]
         if program.basic.any():
-            cones, first = np.unique(program.seeds.cone, return_index=True)
-            tight_seeds = np.isin(np.arange(len(program.seeds)), first[program.cones.kind[cones] == Kind.LINE])
-            self.highs.set_basis(program.basic, ~np.concatenate([program.tight, tight_seeds]))
-        self.cost = program.cost
-        self.integers = np.flatnonzero(program.integer)
-        self._lower, self._upper = program.lower.copy(), program.upper.copy()
-        self.verdict = Verdict.UNDECIDED
+            cones, first = np.unique(program.cuts.cone, return_index=True)
+            is_tight = np.isin(np.arange(len(program.cuts)), first[program.cones.kind[cones] == Kind.LINE])
+            self._highs.set_basis(program.basic, ~np.concatenate([program.tight, is_tight]))
+        self._cost = program.cost
+        self.integers: Ints = np.flatnonzero(program.integer)
+        self._lower, self._upper = program.lower[self.integers], program.upper[self.integers]
 
-    def add(self, tangents: Tangents) -> None:
-        if len(tangents):
-            matrix, const = self.program.cones.excess_over(tangents)
-            self.highs.add_rows(matrix, -const, np.full(len(const), np.inf))
-            self.tangents = Tangents.joined([self.tangents, tangents])
+    @property
+    def cuts(self) -> Cuts:
+        self._cuts = [Cuts.joined(self._cuts)]
+        return self._cuts[0]
 
-    def set_cost(self, cost: Floats) -> None:
-        if cost is not self.cost:
-            self.cost = cost
-            self.highs.set_cost(cost)
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        """New bounds for the integer columns."""
+        self._lower, self._upper = lower, upper
+        self._highs.set_bounds(self.integers, lower, upper)
 
-    def restrict(self, integers: Ints, lower: Floats, upper: Floats) -> None:
-        self._lower[integers], self._upper[integers] = lower, upper
-        self.highs.set_bounds(integers, lower, upper)
-
-    def fix(self, integers: Ints, values: Floats) -> None:
-        self.restrict(integers, values, values)
-
-    def release(self) -> None:
-        self.restrict(self.integers, self.program.lower[self.integers], self.program.upper[self.integers])
-
-    def solve(self) -> Floats | None:
-        """The optimum; without one, `verdict` says why."""
-        self.verdict = self.highs.solve_lp()
-        if self.verdict is not Verdict.OPTIMAL:
-            return None
-        x, whole = self.highs.x(), self.integers
+    def solve(self, cost: Floats, rounds: int, looseness: float = 1.0, cutoff: float = math.inf) -> Relaxed:
+        """It ends early, with no point, once the bound reaches the cutoff."""
+        if cost is not self._cost:
+            self._cost = cost
+            self._highs.set_cost(cost)
+        cones, value = self.program.cones, -math.inf
+        for left in reversed(range(rounds)):
+            if (status := self._highs.solve_lp()) is not Status.OPTIMAL:
+                return Relaxed(status, bound=math.inf if status is Status.INFEASIBLE else value)
+            x = self._highs.x()
+            if (value := float(cost @ x)) >= cutoff:
+                return Relaxed(Status.UNKNOWN, bound=value)
+            errors = self._accuracy.measure(x, looseness)
+            if not len(errors.outside) or not left:
+                break
+            cuts = cones.cuts_at(errors.values, errors.outside)
+            matrix, const = cones.slack_of(cuts)
+            self._highs.add_rows(matrix, -const, np.full(len(const), np.inf))
+            self._cuts.append(cuts)
         # HiGHS may leave a fixed integer a hair off its value, which would look like a choice still to be made.
-        x[whole] = np.clip(x[whole], self._lower[whole], self._upper[whole])
-        return x
+        x[self.integers] = np.clip(x[self.integers], self._lower, self._upper)
+        return Relaxed(Status.UNKNOWN if len(errors.outside) else Status.OPTIMAL, x, value)
 
-    def duals(self) -> tuple[Floats, Floats, Floats]:
-        """Of the program's rows, of its columns' bounds, and of each cone's tangents together."""
-        rows, columns = self.highs.duals()
-        own = len(self.program.row_lower)
-        return (
-            rows[:own],
-            columns[: self.program.columns],
-            np.bincount(self.tangents.cone, rows[own:], len(self.program.cones)).astype(float),
-        )
+    def duals(self) -> Duals:
+        """Of the last solve."""
+        rows, columns = self._highs.duals()
+        own, cuts, count = len(self.program.row_lower), self.cuts, len(self.program.cones)
+        of_cones = [np.bincount(cuts.cone, rows[own:] * factor, count) for factor in cuts.factors]
+        return Duals(rows[:own], columns, np.array(of_cones, dtype=float))
 
-    def fresh(self, cost: Floats) -> Highs:
-        """A new HiGHS model of the same rows, with the integers free."""
-        program = self.program
-        matrix, const = program.cones.excess_over(self.tangents)
-        return Highs(
-            cost,
-            program.lower,
-            program.upper,
-            sparse.vstack([program.matrix, matrix], format="csr"),
-            np.concatenate([program.row_lower, -const]),
-            np.concatenate([program.row_upper, np.full(len(const), np.inf)]),
-            self.clock,
-        )
+
+def as_lp(program: Program, clock: Clock) -> Highs:
+    """The program's rows and its cuts."""
+    matrix, const = program.cones.slack_of(program.cuts)
+    return Highs(
+        program.cost,
+        program.lower,
+        program.upper,
+        sparse.vstack([program.matrix, matrix], format="csr"),
+        np.concatenate([program.row_lower, -const]),
+        np.concatenate([program.row_upper, np.full(len(const), np.inf)]),
+        clock,
+    )

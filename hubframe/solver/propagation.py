@@ -1,21 +1,23 @@
-"""Interval propagation: tighter bounds that every solution of a program's linear rows keeps."""
+"""Feasibility-based bound tightening, or interval propagation: bounds that follow from a program's linear rows."""
 
 import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.program.program import Program
+from hubframe.solver.clock import Clock
 
 _WORTH_FOLLOWING, _CONTRADICTION, _ROUNDING = 1e-8, 1e-6, 1e-13
 _ROWS_AT_ONCE = 50_000
 
 
-def propagate(program: Program, most_rounds: int) -> tuple[Floats, Floats] | None:
+def propagate(program: Program, most_rounds: int, clock: Clock) -> tuple[Floats, Floats] | None:
     """The lower and upper bounds, or None if no solution exists. A round carries news across one row."""
     lower, upper = program.lower.copy(), program.upper.copy()
     by_column = program.matrix.tocsc()
     pending = np.flatnonzero(np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
     for _ in range(most_rounds):
+        clock.check()
         if not len(pending):
             break
         batches = (pending[at : at + _ROWS_AT_ONCE] for at in range(0, len(pending), _ROWS_AT_ONCE))

@@ -1,4 +1,4 @@
-"""Rounds integers, and tells which ones cannot be rounded for free."""
+"""Simple rounding of the integers, which also tells which of them are not roundable."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _ROW_SLACK = 2e-7
 @dataclass(frozen=True)
 class Rounded:
     x: Floats
-    stubborn: Ints
+    fractional: Ints
     """The columns whose rounding changes the cost or breaks a row. With none, x is as good as before."""
 
 
@@ -31,7 +31,7 @@ class Rounding:
         self._matrix = program.matrix[rows]
         self._lower, self._upper = program.row_lower[rows], program.row_upper[rows]
         in_equation = self._by_column((self._lower == self._upper)[self._row]) > 0
-        in_cone = np.isin(self._integers, program.cones.matrix.indices)
+        in_cone = np.isin(self._integers, program.cones.incidence()[1])
         self._is_switch = ~in_equation & ~in_cone & ~((program.cost != 0) | decisions)[self._integers]
         self.decisions: Ints = self._integers[~self._is_switch]
 
@@ -44,9 +44,9 @@ class Rounding:
         return np.asarray(np.maximum(outside - _ROW_SLACK, 0))
 
     def hardest(self, x: Floats, rounded: Rounded) -> int:
-        """The stubborn column to branch on: a decision before a switch, and the further from whole the better."""
-        moved = np.abs(rounded.x - x)[rounded.stubborn]
-        return int(rounded.stubborn[np.argmax(moved + np.isin(rounded.stubborn, self.decisions))])
+        """The fractional column to branch on: a decision before a switch, and the further from whole the better."""
+        moved = np.abs(rounded.x - x)[rounded.fractional]
+        return int(rounded.fractional[np.argmax(moved + np.isin(rounded.fractional, self.decisions))])
 
     def round(self, x: Floats, threshold: float = 0.5) -> Rounded:
         """Decisions go up from `threshold`; a switch goes the way that breaks its rows least."""

@@ -1,28 +1,21 @@
 """Splits a program into its steps, from the matrix alone, and solves one step by branch and bound."""
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints, Mask
-from hubframe.program.cones import Tangents
 from hubframe.program.program import NO_STEP, Program
 from hubframe.solver.clock import Clock
-from hubframe.solver.engines.highs import Verdict
-from hubframe.solver.outer_approximation import Relaxation
+from hubframe.solver.outer_approximation import OuterApproximation
 from hubframe.solver.rounding import Rounding
 
 _MOST_NODES = 150
 _MOST_NEIGHBOURS = 12
-_MOST_CUT_ROUNDS = 8
+_ROUNDS_OF_CUTS = 8
 _LOOSENESS = 10.0
-
-Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -37,13 +30,13 @@ def split(program: Program) -> Split | None:
     """None where a cone spans steps."""
     matrix, continuous = program.matrix, ~program.integer
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
-    in_cones = program.cones.matrix.tocoo()
-    if (program.step[in_cones.col] != program.cones.step[in_cones.row // 4]).any():
+    cone, in_cone = program.cones.incidence()
+    if (program.step[in_cone] != program.cones.step[cone]).any():
         return None
     local = _common_step(pattern, program.step) != NO_STEP
     # A variable that its step holds by bounds alone, such as a start, is better left to the rows that link steps.
     inner = continuous & (pattern.T @ (local & (pattern @ continuous > 1)) > 0)
-    inner[in_cones.col] = True
+    inner[in_cone] = True
     inner |= program.integer & (pattern.T @ (local & (pattern @ inner > 0)) > 0)
     column_step = np.where(inner, program.step, NO_STEP)
     return Split(column_step, _common_step(pattern, column_step))
@@ -64,22 +57,21 @@ class Priced:
 
 
 class StepProblem:
-    def __init__(
-        self, program: Program, parts: Split, step: int, tangents: Tangents, decisions: Mask, clock: Clock
-    ) -> None:
-        self.step = step
+    """One step alone, as an outer approximation that keeps its cuts and its basis from one solve to the next."""
+
+    def __init__(self, program: Program, parts: Split, step: int, decisions: Mask, clock: Clock) -> None:
         self.columns = columns = np.flatnonzero(parts.column_step == step)
-        rows, self.cones = np.flatnonzero(parts.row_step == step), np.flatnonzero(program.cones.step == step)
-        own = program.subset(columns, rows, self.cones, tangents[program.cones.step[tangents.cone] == step])
+        own = program.subset(
+            columns, np.flatnonzero(parts.row_step == step), np.flatnonzero(program.cones.step == step)
+        )
         self._program = replace(own, step=0 * own.step, cones=replace(own.cones, step=0 * own.cones.step))
-        self.lp = Relaxation(self._program, clock)
+        self._lp = OuterApproximation(self._program, clock)
         self._rounding = Rounding(self._program, decisions[columns])
         self.tried: set[bytes] = set()
 
     def solve(self, cost: Floats, tolerance: float) -> Priced:
-        """Depth first, since the last basis is then the nearest."""
-        lp, integers = self.lp, self.lp.integers
-        lp.set_cost(cost)
+        """Branch and bound, depth first, since the last basis is then the nearest."""
+        integers = self._lp.integers
         open_nodes = [(-math.inf, self._program.lower[integers], self._program.upper[integers])]
         best, bound, points = math.inf, math.inf, []
         for _ in range(_MOST_NODES):
@@ -87,11 +79,12 @@ class StepProblem:
                 break
             value, lower, upper = open_nodes.pop()
             if value < best - tolerance:
-                lp.restrict(integers, lower, upper)
-                value, x = self._node(cost, value, best - tolerance)
-                if x is not None:
+                self._lp.restrict(lower, upper)
+                node = self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS, best - tolerance)
+                value = max(value, node.bound)
+                if (x := node.x) is not None:
                     rounded = self._rounding.round(x)
-                    if len(rounded.stubborn):
+                    if len(rounded.fractional):
                         at = int(np.searchsorted(integers, self._rounding.hardest(x, rounded)))
                         down, up = upper.copy(), lower.copy()
                         down[at], up[at] = np.floor(x[integers[at]]), np.ceil(x[integers[at]])
@@ -107,50 +100,30 @@ class StepProblem:
 
     def _neighbours(self, cost: Floats, points: list[Floats]) -> list[Floats]:
         """The best point with one decision turned, where that is new. The master needs them to weigh starts."""
-        lp, decisions, found = self.lp, self._rounding.decisions, []
+        program, decisions, found = self._program, self._rounding.decisions, []
         self.tried.update(point[decisions].tobytes() for point in points)
-        lp.release()
-        free = np.flatnonzero(self._program.upper[decisions] - self._program.lower[decisions] == 1)
+        free = np.flatnonzero(program.upper[decisions] - program.lower[decisions] == 1)
         for at in free[:_MOST_NEIGHBOURS]:
             turned = points[-1][decisions]
-            turned[at] = self._program.lower[decisions[at]] + self._program.upper[decisions[at]] - turned[at]
+            turned[at] = program.lower[decisions[at]] + program.upper[decisions[at]] - turned[at]
             if turned.tobytes() not in self.tried:
                 self.tried.add(turned.tobytes())
-                lp.fix(decisions, turned)
-                if (x := self._node(cost, -math.inf, math.inf)[1]) is not None:
+                fixed = program.with_fixed(decisions, turned)
+                self._lp.restrict(fixed.lower[self._lp.integers], fixed.upper[self._lp.integers])
+                if (x := self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS).x) is not None:
                     found.append(x)
         return found
-
-    def _node(self, cost: Floats, inherited: float, cutoff: float) -> tuple[float, Floats | None]:
-        """The node's bound, and its point if that is worth going on with."""
-        lp, value, x = self.lp, inherited, None
-        for _ in range(_MOST_CUT_ROUNDS):
-            if (x := lp.solve()) is None:
-                return (math.inf if lp.verdict is Verdict.INFEASIBLE else value), None
-            if (value := float(cost @ x)) >= cutoff:
-                return value, None
-            errors = lp.accuracy.measure(x, _LOOSENESS)
-            if not len(errors.wanted):
-                break
-            lp.add(lp.accuracy.tangents(errors))
-        return value, x
 
 
 class Steps:
     """A problem for each step, and the rows and columns that are left over."""
 
-    def __init__(self, lp: Relaxation, parts: Split, decisions: Ints, threads: int) -> None:
-        program, self._threads = lp.program, threads
-        self.rows = np.flatnonzero(parts.row_step == NO_STEP)
+    def __init__(self, program: Program, parts: Split, decisions: Ints, clock: Clock) -> None:
+        self.rows, self.outer = (np.flatnonzero(step == NO_STEP) for step in (parts.row_step, parts.column_step))
         self.links = sparse.csc_array(program.matrix[self.rows])
-        self.outer = np.flatnonzero(parts.column_step == NO_STEP)
-        is_decision = np.isin(np.arange(program.columns), decisions) | (np.diff(self.links.indptr) > 0)
-        steps = np.unique(parts.column_step[parts.column_step != NO_STEP]).tolist()
-        self.problems = [StepProblem(program, parts, step, lp.tangents, is_decision, lp.clock) for step in steps]
-
-    def map(self, work: Callable[[StepProblem], Answer], problems: Iterable[StepProblem]) -> list[Answer]:
-        """Steps share nothing, so threads change the time and not the answer."""
-        if self._threads == 1:
-            return [work(problem) for problem in problems]
-        with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(work, problems))
+        is_decision = np.diff(self.links.indptr) > 0
+        is_decision[decisions] = True
+        self.problems: list[StepProblem] = []
+        for step in np.unique(parts.column_step[parts.column_step != NO_STEP]).tolist():
+            clock.check()
+            self.problems.append(StepProblem(program, parts, step, is_decision, clock))

@@ -15,9 +15,10 @@ from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import marked_fields
 from hubframe.model.model import Formulation, formulate
 from hubframe.program.program import Program
+from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
 from hubframe.testing.tiny import Given
-from hubframe.workflows.solve import Settings, search
+from hubframe.workflows.solve import search
 
 UNIT = "unit"
 MARKET_MW = 1e6
@@ -57,9 +58,9 @@ class Run:
     @classmethod
     def of(cls, formulation: Formulation, program: Program | None = None) -> "Run":
         program = program or formulation.program()
-        outcome, schedule = search(formulation, program, SETTINGS, Clock(SETTINGS.time_limit))
-        x = formulation.tidy(schedule.x)
-        return cls(formulation, x, max(float(program.cost @ x + program.offset) - outcome.bound, 0))
+        solution, point = search(formulation, program, SETTINGS, Clock(SETTINGS.time_limit))
+        x = formulation.tidy(point.x)
+        return cls(formulation, x, max(float(program.cost @ x + program.offset) - solution.bound, 0))
 
     @property
     def part(self) -> Part:

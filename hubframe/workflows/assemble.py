@@ -18,6 +18,9 @@ from hubframe.model.model import Formulation
 from hubframe.results import FORMAT
 from hubframe.workflows.dispatch import Checked, bill_difference
 
+LOSSES = ("network", "losses")
+"""The asset and the kind under which network.cost_losses is booked."""
+
 
 def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapping[str, Floats]) -> xr.Dataset:
     """Everything but the summary. `prices` is by carrier, (places, steps)."""
@@ -30,6 +33,11 @@ def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapp
         for kind, cost in part.costs.items()
         for name, values in zip(part.names, cost.value(x), strict=True)
     }
+    difference = sum(bill_difference(formulation, x, checked).values(), np.zeros(sketch.steps))
+    if case.cost_losses is not None:
+        scheduled, realised = _cost_of_losses(formulation, x, checked, case.cost_losses)
+        costs[LOSSES] = costs.get(LOSSES, 0) + scheduled
+        difference += realised - scheduled
     cost = _table(list(costs.values()), sketch.steps)
     profiles = {
         f"{name}.{field}": values
@@ -40,7 +48,7 @@ def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapp
     dataset = xr.Dataset(
         {
             "cost": (("time", "cost_item"), cost),
-            "realised_cost": ("time", cost.sum(axis=1) + sum(bill_difference(formulation, x, checked).values())),
+            "realised_cost": ("time", cost.sum(axis=1) + difference),
             "asset_type": ("asset", _text(type_name(type(unit)) for unit in case.units.values())),
             "asset_bus": ("asset", _text("" if u.bus is None or not case.grid else u.bus for u in case.units.values())),
             "slack_vm_pu": (("time", "asset"), _table(list(slack_vm_pu.values()), sketch.steps)),
@@ -63,6 +71,15 @@ def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapp
     )
     dataset["schedule"] = _schedule(formulation, x, checked, slack_vm_pu)
     return dataset if case.grid is None else _with_network(dataset, case, checked, prices.get(POWER))
+
+
+def _cost_of_losses(formulation: Formulation, x: Floats, checked: Checked, price: Floats) -> tuple[Floats, Floats]:
+    """As the model counts them, and as AC finds them. A schedule from elsewhere has only the second."""
+    modelled, price = formulation.power_flow.losses_mw, price * formulation.sketch.stage.hours
+    realised = price * checked.flow.power.real.sum(axis=1)
+    if formulation.circuit is None:
+        return np.nan_to_num(realised), realised
+    return price * (0 if modelled is None else modelled.value(x)), realised
 
 
 def describe_case(case: ResolvedCase) -> str:

@@ -17,12 +17,12 @@ from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.errors import NoScheduleError
 from hubframe.model.model import Formulation
 from hubframe.model.sketch import Sketch
-from hubframe.program.cones import Kind
 from hubframe.program.program import Program
-from hubframe.solver.separable import Apart
+from hubframe.workflows.by_parts import ByParts
 from hubframe.workflows.holding import band_mw, hold, with_small_cost
 
 _CIRCLE_ALLOWANCE = 1.0009
+"""Just within the AC check's tolerance on ratings."""
 # Prices per unit of leaving a value.
 _ASSUMED, _ROUNDED, _STALE, _IMPOSSIBLE = 1.0, 10.0, 20.0, 1e5
 _NEEDED_ROUNDING, _ALREADY_BROKEN, _ALREADY_STALE = 1e4, 0.1, 0.02
@@ -39,14 +39,19 @@ class _Finding:
 
 
 def complete(
-    formulation: Formulation, program: Program, held: Mapping[str, Floats], assumed: Mapping[str, Floats], solver: Apart
+    formulation: Formulation,
+    program: Program,
+    held: Mapping[str, Floats],
+    assumed: Mapping[str, Floats],
+    solver: ByParts,
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """The values, and the broken rules: worst first, then the columns that do not follow from the injections."""
     sketch, band = formulation.sketch, band_mw(formulation)
     injections = formulation.injection_columns()
     supplied = {column: values for column, values in held.items() if column in injections}
     derived = {column: values for column, values in held.items() if column not in injections}
-    base, _ = hold(_with_wider_circles(with_small_cost(program)), formulation, assumed, (_ASSUMED, np.inf))
+    widened = replace(program, cones=program.cones.with_radii_times(_CIRCLE_ALLOWANCE))
+    base, _ = hold(with_small_cost(widened), formulation, assumed, (_ASSUMED, np.inf))
     # Values that hold exactly leave the solver next to nothing to do.
     for tiers in ([], [(_ROUNDED, band)]):
         if (x := _solve(solver, hold(base, formulation, held, *tiers)[0])) is not None:
@@ -75,7 +80,7 @@ def complete(
     ]
 
 
-def _solve(solver: Apart, program: Program) -> Floats | None:
+def _solve(solver: ByParts, program: Program) -> Floats | None:
     """With a zero at the end, for the label -1."""
     x = solver.solve(program)
     return None if x is None else np.append(x, 0.0)
@@ -87,16 +92,6 @@ def _columns(arrays: Iterable[Ints]) -> Ints:
 
 def _beyond_rounding(distances: Mapping[str, Ints]) -> list[Ints]:
     return [tiers[-1] for tiers in distances.values()]
-
-
-def _with_wider_circles(program: Program) -> Program:
-    """By the AC check's tolerance on ratings."""
-    cones = program.cones
-    is_radius = np.repeat(cones.kind == Kind.CIRCLE, 4) & (np.arange(len(cones.const)) % 4 > 1)
-    factor = np.where(is_radius, _CIRCLE_ALLOWANCE, 1)
-    return replace(
-        program, cones=replace(cones, matrix=sparse.diags_array(factor) @ cones.matrix, const=factor * cones.const)
-    )
 
 
 def _levels(sketch: Sketch, program: Program) -> Mask:
@@ -139,7 +134,7 @@ def _with_gates_shut(elastic: Program, sketch: Sketch, base: Program, slacks: li
     return elastic
 
 
-def _least_broken(solver: Apart, program: Program, limits: Ints, last_resort: Ints) -> Floats:
+def _least_broken(solver: ByParts, program: Program, limits: Ints, last_resort: Ints) -> Floats:
     """The last resort is used only as far as no amount of broken limits could do without it."""
     upper = program.upper.copy()
     upper[last_resort] = 0
@@ -155,7 +150,7 @@ def _least_broken(solver: Apart, program: Program, limits: Ints, last_resort: In
     return x
 
 
-def _at_full_size(solver: Apart, program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints) -> Floats:
+def _at_full_size(solver: ByParts, program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints) -> Floats:
     """The allowance for rounding has shaved a little off each fault. Now it serves only to avoid new ones."""
     cost, upper, used = program.cost.copy(), program.upper.copy(), x[slacks] > _NOISE
     cost[slacks[used]], upper[slacks[~used]] = _ALREADY_BROKEN, _NOISE

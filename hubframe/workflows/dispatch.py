@@ -25,7 +25,7 @@ def read_dispatch(formulation: Formulation, x: Floats, slack_vm_pu: Mapping[str,
     """`slack_vm_pu` holds the set points that a foreign schedule gives its grid-forming units."""
     sketch = formulation.sketch
     feeder, steps = sketch.case.feeder, sketch.steps
-    voltages = None if formulation.read_voltages is None else formulation.read_voltages(x)
+    voltages = None if formulation.power_flow.voltages is None else formulation.power_flow.voltages(x)
     units: list[str] = []
     power, connections, formers = [np.zeros((0, steps), complex)], [], []
     for part in electrical_parts(sketch):

@@ -20,7 +20,7 @@ from hubframe.assets.asset import Asset
 from hubframe.assets.registry import plugin_sources
 from hubframe.case.resolved import ResolvedCase
 
-_LIBRARIES = ("linopy", "highspy", "pandapower")
+_LIBRARIES = ("linopy", "highspy", "clarabel", "pandapower")
 _DATA = (str, bytes, int, float, tuple, list, set, frozenset, dict, np.ndarray, np.generic, BaseModel)
 _TABLES = (pd.Series, pd.DataFrame, xr.DataArray)
 
@@ -38,7 +38,7 @@ def case_fingerprint(case: ResolvedCase) -> str:
     classes = [cls for cls in dict.fromkeys(bases) if cls not in Asset.__mro__]
     grid = None if case.grid is None else case.grid.to_json()
     code = [(_module_text(cls.__module__), _members(cls)) for cls in classes]
-    return fingerprint(_versions(), case.time.model_dump(mode="json"), case.units, grid, code)
+    return fingerprint(_versions(), case.time.model_dump(mode="json"), case.units, case.cost_losses, grid, code)
 
 
 @cache

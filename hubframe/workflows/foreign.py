@@ -13,15 +13,15 @@ from hubframe.assets.part import ELECTRICAL, injection_column
 from hubframe.case.case import Case, resolved
 from hubframe.model.model import Formulation, formulate
 from hubframe.results import Result
-from hubframe.solver.clock import Clock
-from hubframe.solver.separable import Apart
+from hubframe.solver import Settings
 from hubframe.validation import check_ac
 from hubframe.workflows.assemble import assemble
+from hubframe.workflows.by_parts import ByParts
 from hubframe.workflows.completing import complete
 from hubframe.workflows.dispatch import Checked, bill_difference, check_solution, read_dispatch
 from hubframe.workflows.given import Given, ScheduleSource, read_given
 from hubframe.workflows.holding import band_mw, hold, with_small_cost
-from hubframe.workflows.solve import Settings, search
+from hubframe.workflows.solve import logged, overtime, search, stop_name
 from hubframe.workflows.summary import finish, listed
 
 # Prices per MW of a repair's moves.
@@ -41,7 +41,7 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     slack_columns = _slack_columns(formulation)
     held = {column: values for column, values in given.values.items() if column not in slack_columns}
 
-    solver = Apart(_SECONDS, gap=1e-6)
+    solver = ByParts(_SECONDS, gap=1e-6)
     x, _ = complete(formulation, program, held, given.assumed, solver)
     dispatch = read_dispatch(formulation, x, given.slack_vm_pu)
     power = dispatch.power.copy()
@@ -81,9 +81,11 @@ def repair(
     time_limit: float = Settings.time_limit,
     threads: int = Settings.threads,
     progress: bool = True,
+    verbose: bool = False,
+    solver: str = Settings.solver,
 ) -> Result:
     """The nearest schedule that holds in AC: the least sum of changes to the injections, with shedding last."""
-    settings = Settings(gap, time_limit, threads, progress)
+    settings = Settings(gap, time_limit, threads, progress, verbose, solver)
     before = validate(case, schedule, progress=progress)
     formulation = formulate(resolved(case))
     sketch, program, slack_columns = formulation.sketch, formulation.program(), _slack_columns(formulation)
@@ -98,8 +100,8 @@ def repair(
     for weight in sorted(set(weights.values())):
         alike = {column: values for column, values in targets.items() if weights[column] == weight}
         nearest, _ = hold(nearest, formulation, alike, (weight, np.inf))
-    clock = Clock(time_limit, progress=progress)
-    _, found = search(formulation, nearest, settings, clock)
+    clock = overtime(settings)
+    solution, found = search(formulation, nearest, settings, clock)
     x, searched = formulation.tidy(found.x[: program.columns]), clock.elapsed
     checked = check_solution(formulation, x, progress=progress)
     dataset = assemble(formulation, x, checked, {})
@@ -112,6 +114,8 @@ def repair(
         violations=listed(checked.flow.violations),
         notes=[*before.summary["notes"], *checked.flow.notes],
         moves=_moves(dataset, formulation, targets),
+        stopped_by=stop_name(solution),
+        log=[logged(entry) for entry in solution.log],
         cost_before=before.cost,
         timings={"build": formulation.seconds, "solve": searched, "validate": clock.elapsed - searched},
     )

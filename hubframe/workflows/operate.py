@@ -10,11 +10,12 @@ from hubframe.errors import InputError, suggest
 from hubframe.model.model import DEFAULT_MODEL, Model, formulate
 from hubframe.model.networks import MODELS
 from hubframe.results import Result
+from hubframe.solver import Settings
 from hubframe.workflows.history import Source, Start, case_from, find_start
 from hubframe.workflows.pieces import Folder, open_pieces
 from hubframe.workflows.rolling.outlook import with_ends
 from hubframe.workflows.rolling.roll import Roller, Windows
-from hubframe.workflows.solve import Settings, solve_formulation
+from hubframe.workflows.solve import solve_formulation
 
 
 def solve(
@@ -31,11 +32,14 @@ def solve(
     measured: Mapping[str, float] | None = None,
     checkpoints: Folder | None = None,
     progress: bool = True,
+    verbose: bool = False,
+    solver: str = Settings.solver,
 ) -> Result:
     """Schedule a case, or a model from `build`, and check the schedule in AC.
 
     The search ends at a proven `gap`, when it stalls, after `time_limit` seconds, or on Ctrl-C.
     `model` is "exact" by default. Progress shows only on a terminal. Raises NoScheduleError with the reason.
+    `verbose` prints a line for each new schedule and bound. `solver="scip"` hands the whole problem to SCIP.
 
     With a `window` such as "24h", it keeps that much of each search and looks a further `lookahead` ahead.
     Finished windows are saved in the folder `checkpoints`, and the same call resumes from them.
@@ -43,7 +47,7 @@ def solve(
     `start_from` is an earlier result or its folder. The run takes its state at the case's start, or at the
     later time `at`, where the run then begins. `measured` overrides state, as in {"cell.energy_mwh": 1.2}.
     """
-    settings = Settings(gap, time_limit, threads, progress)
+    settings = Settings(gap, time_limit, threads, progress, verbose, solver)
     if isinstance(case, Model):
         if measured or any(given is not None for given in (window, lookahead, start_from, at)):
             raise InputError("A built model is solved in one piece, from its own state. Pass the case instead.")

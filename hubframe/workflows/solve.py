@@ -2,48 +2,24 @@
 
 import math
 import time
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from hubframe import solver
 from hubframe.algebra.terms import Floats
-from hubframe.diagnostics import infeasibility as diagnosis
-from hubframe.diagnostics.catalog import catalog
-from hubframe.diagnostics.prices import binding_limits, find_duals, marginal_prices
+from hubframe.diagnostics import infeasibility
+from hubframe.diagnostics.explanation import explain
 from hubframe.errors import InputError, NoScheduleError
-from hubframe.model.curves import APPARENT_POWER
 from hubframe.model.model import Formulation
 from hubframe.program.program import Program
+from hubframe.program.solution import LogEntry, Point, Solution, Status, Stop
 from hubframe.results import Result
-from hubframe.solver.clock import Clock, Stopped, gap_between
-from hubframe.solver.convex_concave import Schedule
-from hubframe.solver.engines.highs import Verdict
-from hubframe.solver.search import Outcome, Search
-from hubframe.validation.limits import RATING_TOLERANCE
+from hubframe.solver import Settings
+from hubframe.solver.clock import Clock
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import check_solution
 from hubframe.workflows.summary import finish, grid_forming, listed
-
-_SECONDS_TO_EXPLAIN, _SECONDS_TO_PRICE = 20.0, 2.0
-
-
-@dataclass(frozen=True)
-class Settings:
-    gap: float = 1e-3
-    time_limit: float = 120.0
-    threads: int = 1
-    progress: bool = False
-    is_window: bool = False
-    """Its bound and its binding limits will not be used."""
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.gap < math.inf:
-            raise InputError(f"The gap is {self.gap}. Give a share of 0 or more, such as 0.001 for 0.1 %.")
-        if not self.time_limit > 0:
-            raise InputError(f"The time limit is {self.time_limit}. Give a number of seconds above 0.")
-        if not isinstance(self.threads, int) or self.threads < 1:
-            raise InputError(f"The number of threads is {self.threads}. Give a whole number, 1 or more.")
 
 
 def solve_formulation(
@@ -52,44 +28,34 @@ def solve_formulation(
     """`program` is the formulation's own, by default, or that with tighter bounds."""
     began, sketch = time.perf_counter(), formulation.sketch
     program = program or formulation.program()
-    built = time.perf_counter()
-    clock = Clock(settings.time_limit, progress=settings.progress)
-    outcome, schedule = search(formulation, program, settings, clock)
-    ended = "it was interrupted" if clock.interrupted else f"the time limit of {settings.time_limit:g} s was reached"
-    x = formulation.tidy(schedule.x)
-    clock.allow(_SECONDS_TO_PRICE)
-    try:
-        duals = find_duals(outcome.relaxation, schedule, sketch) if schedule.settled else None
-    except Stopped:
-        duals = None
-    prices = marginal_prices(duals, sketch, program)
-    limits = (
-        [] if duals is None or settings.is_window else binding_limits(duals, catalog(sketch, program), sketch, program)
-    )
-    solved = time.perf_counter()
+    built, clock = time.perf_counter(), overtime(settings)
+    solution, point = search(formulation, program, settings, clock)
+    explained = explain(formulation, program, point, clock, with_limits=settings.needs_bound)
+    solved, x = time.perf_counter(), formulation.tidy(point.x)
     checked = check_solution(formulation, x, progress=settings.progress)
-    dataset = assemble(formulation, x, checked, prices)
-    cost = float(program.cost @ x + program.offset)
+    dataset = assemble(formulation, x, checked, explained.prices)
+    dataset["deliberate_losses_mw"] = "time", explained.deliberate_losses_mw
+    cost = program.cost_of(x)
     if abs(added := cost - float(dataset["cost"].sum())) > 1e-9 * max(abs(cost), 1):
         dataset = _with_added_cost(dataset, added)
     if write_back:
         _write_back(formulation, x)
 
-    notes = [*sketch.notes, *checked.flow.notes, *_price_notes(prices, duals is not None)]
+    notes = [*sketch.notes, *checked.flow.notes, *explained.notes]
     if any(entry["unit"] is None for entry in grid_forming(dataset, sketch.case)):
-        notes += diagnosis.could_form_grid(sketch)
-    proven = schedule.settled and gap_between(cost, outcome.bound) <= max(settings.gap, 1e-9)
+        notes += infeasibility.could_form_grid(sketch)
     return finish(
         dataset,
         sketch.case,
-        status="optimal" if proven else "feasible",
-        reason=None if proven else _reason(outcome, schedule, ended),
+        status=solution.status.name.lower(),
+        reason=_reason(program, solution, point, settings),
         model=formulation.name,
-        bound=outcome.bound,
+        bound=solution.bound,
         violations=listed(checked.flow.violations),
         notes=notes,
-        binding_limits=limits,
-        broken_rules=[] if schedule.settled else _overloaded_circles(formulation, x),
+        binding_limits=explained.binding_limits,
+        stopped_by=stop_name(solution),
+        log=[logged(entry) for entry in solution.log],
         timings={
             "build": formulation.seconds + built - began,
             "solve": solved - built,
@@ -98,64 +64,54 @@ def solve_formulation(
     )
 
 
-def search(formulation: Formulation, program: Program, settings: Settings, clock: Clock) -> tuple[Outcome, Schedule]:
-    """The best schedule, or NoScheduleError with the reason."""
+def overtime(settings: Settings) -> Clock:
+    """For a search and what explains its outcome. It stays within the promise of a fifth and 2 s over the limit."""
+    return Clock(1.15 * settings.time_limit + 1)
+
+
+def search(formulation: Formulation, program: Program, settings: Settings, clock: Clock) -> tuple[Solution, Point]:
+    """The solution and its schedule, or NoScheduleError with the reason. `clock` limits the diagnosis."""
     try:
-        with clock.running():
-            outcome = Search(program, clock, settings.gap, settings.threads, proving=not settings.is_window).run()
+        solution = solver.solve(program, settings)
     except OverflowError as error:
         raise InputError(f"{error}. Check the units of its fields.") from None
-    schedule = outcome.schedule
-    if schedule is not None and (schedule.settled or outcome.stopped or not schedule.errors.burning.any()):
-        return outcome, schedule
-    if clock.interrupted:
+    if solution.stopped_by is Stop.INTERRUPT:
+        clock.limit = min(clock.limit, clock.elapsed + 2)
+    if solution.best is not None:
+        return solution, solution.best
+    if solution.stopped_by is Stop.INTERRUPT:
         raise NoScheduleError("No schedule: the search was interrupted before it found one.")
-    if outcome.stopped:
+    if solution.stopped_by is Stop.TIME_LIMIT:
         raise NoScheduleError(f"No schedule was found within {settings.time_limit:g} s. Raise the time limit.")
-    clock.allow(_SECONDS_TO_EXPLAIN)
-    if outcome.verdict is Verdict.UNBOUNDED:
-        raise NoScheduleError(f"No schedule: {diagnosis.explain_unbounded(formulation.sketch, program, clock)}")
-    opening = "No schedule" if outcome.verdict is Verdict.INFEASIBLE else "No schedule found, though none is ruled out"
-    raise NoScheduleError(f"{opening}: {diagnosis.explain_infeasible(formulation.sketch, program, clock)}")
+    if solution.status is Status.UNBOUNDED:
+        raise NoScheduleError(f"No schedule: {infeasibility.explain_unbounded(formulation.sketch, program, clock)}")
+    opening = "No schedule" if solution.status is Status.INFEASIBLE else "No schedule found, though none is ruled out"
+    raise NoScheduleError(f"{opening}: {infeasibility.explain_infeasible(formulation.sketch, program, clock)}")
 
 
-def _reason(outcome: Outcome, schedule: Schedule, ended: str) -> str:
-    if not schedule.settled:
-        return "The refinement did not settle" + (f", as {ended}." if outcome.stopped else ".")
-    if outcome.stopped:
-        return f"The search ended before the gap was proven: {ended}."
-    if burning := int((schedule.penalty.price > 0).sum()):
+def stop_name(solution: Solution) -> str | None:
+    return solution.stopped_by.name.lower() if solution.stopped_by and solution.status is not Status.OPTIMAL else None
+
+
+def logged(entry: LogEntry) -> dict[str, Any]:
+    figures = {"cost": entry.cost, "bound": entry.bound, "gap": entry.gap}
+    known = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+    return {"seconds": round(entry.seconds, 3), "stage": str(entry.stage), **known}
+
+
+def _reason(program: Program, solution: Solution, point: Point, settings: Settings) -> str | None:
+    if solution.status is Status.OPTIMAL:
+        return None
+    if solution.stopped_by is Stop.INTERRUPT:
+        return "The search ended before the gap was proven: it was interrupted."
+    if solution.stopped_by is Stop.TIME_LIMIT:
+        return f"The search ended before the gap was proven: the time limit of {settings.time_limit:g} s was reached."
+    if inexact := len(np.unique(program.cones.step[point.penalty > 0])):
         return (
-            f"The gap stays open: in {burning} step{'s' * (burning > 1)} the bound may count on line losses "
+            f"The gap stays open: in {inexact} step{'s' * (inexact > 1)} the bound may count on line losses "
             "that cannot occur. The search ended when the cost stopped falling."
         )
     return "The search stalled before the gap was proven."
-
-
-def _overloaded_circles(formulation: Formulation, x: Floats) -> list[dict[str, Any]]:
-    """The AC check knows the network's limits but not a unit's rating, which an unsettled schedule may break."""
-    broken = []
-    for part, number in formulation.sketch.circle_owners.values():
-        circle = part.circles[number]
-        rating = circle.s_max.value(x)
-        excess = np.hypot(circle.p.value(x), circle.q.value(x)) - rating
-        for row, step in np.argwhere(excess > RATING_TOLERANCE * rating + 1e-6):
-            when = formulation.sketch.stage.times[step].isoformat()
-            broken.append(
-                {"time": when, "element": part.names[row], "rule": APPARENT_POWER, "excess": excess[row, step]}
-            )
-    return sorted(broken, key=lambda rule: -rule["excess"])
-
-
-def _price_notes(prices: dict[str, Floats], solved: bool) -> list[str]:
-    if prices and not solved:
-        return ["There are no marginal prices: the schedule could not be solved again with its decisions fixed."]
-    return [
-        f"There is no marginal price of {carrier} in {steps} step{'s' * (steps > 1)}: "
-        "with the on/off decisions fixed, no more of it could be supplied."
-        for carrier, price in prices.items()
-        if (steps := int(np.isnan(price).any(axis=0).sum()))
-    ]
 
 
 def _with_added_cost(dataset: Any, added: float) -> Any:

@@ -14,10 +14,12 @@ import pandas as pd
 import xarray as xr
 
 import hubframe
+from hubframe.algebra.terms import Floats
 from hubframe.case.resolved import ResolvedCase
+from hubframe.program.solution import gap_between
 from hubframe.results import Result
 from hubframe.results.dataset import local_times
-from hubframe.solver.clock import gap_between
+from hubframe.results.wording import count
 from hubframe.validation import Violation
 
 
@@ -40,6 +42,8 @@ def finish(
     # A schedule within the tolerances can undercut the bound by a hair.
     bound = None if bound is None or not math.isfinite(bound) else min(bound, cost)
     has_network = "vm_ac_pu" in dataset
+    deliberate = dataset.get("deliberate_losses_mw", xr.zeros_like(dataset["losses_mw"]))
+    notes = [*notes, *_heating_notes(deliberate.values, dataset["losses_mw"].values, case.time.hours)]
     summary = {
         "status": status,
         "reason": reason,
@@ -59,14 +63,33 @@ def finish(
             "max_exchange_error_mw": _extreme(dataset["exchange_error_mva"], max),
             "realised_cost": _total(dataset["realised_cost"]),
         },
+        "deliberate_losses_mwh": _total(deliberate * case.time.hours),
         "grid_forming": grid_forming(dataset, case),
         "binding_limits": [],
         "broken_rules": [],
         "notes": list(dict.fromkeys([*case.notes, *(case.feeder.notes if case.feeder else ()), *notes])),
+        "stopped_by": None,
+        "log": [],
         "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
         "versions": _versions(),
     }
     return Result(dataset.assign_attrs(summary=json.dumps(summary | more)))
+
+
+def _heating_notes(deliberate_mw: Floats, losses_mw: Floats, hours: float) -> list[str]:
+    steps = ~(deliberate_mw <= 0.02 * losses_mw) & (losses_mw > 0)
+    if not steps.any():
+        return []
+    extra, total = deliberate_mw[steps].sum() * hours, losses_mw[steps].sum() * hours
+    finding = (
+        f"may heat the lines on purpose: they lose {total:.3g} MWh then"
+        if math.isnan(extra)
+        else f"heats the lines on purpose: reactive power causes {extra:.3g} MWh of their {total:.3g} MWh of losses then"
+    )
+    return [
+        f"In {count(int(steps.sum()), 'step')} losing power pays, and the schedule {finding}. "
+        "To stop that, give network.cost_losses a price per MWh that offsets the gain."
+    ]
 
 
 def listed(violations: Iterable[Violation]) -> list[dict[str, Any]]:
@@ -109,5 +132,5 @@ def _total(values: xr.DataArray) -> float | None:
 
 @cache
 def _versions() -> dict[str, str]:
-    libraries = {name: importlib.metadata.version(name) for name in ("linopy", "highspy", "pandapower")}
+    libraries = {name: importlib.metadata.version(name) for name in ("linopy", "highspy", "clarabel", "pandapower")}
     return {"hubframe": hubframe.__version__, "python": platform.python_version(), **libraries}

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hubframe as hf
-from hubframe.solver.search import Search
+from hubframe import solver
+from hubframe.program.solution import Status, Stop
 
 
 def roll(steps, window, lookahead=None, step="1h", network=None, **assets):
@@ -53,8 +54,8 @@ def test_a_level_crosses_windows():
 
 @pytest.mark.parametrize("stopped", [False, True])
 def test_an_unproven_window_gets_a_note_only_if_time_ran_out(monkeypatch, stopped):
-    run = Search.run
-    monkeypatch.setattr(Search, "run", lambda search: replace(run(search), bound=-np.inf, stopped=stopped))
+    solve, unproven = solver.solve, {"status": Status.FEASIBLE, "stopped_by": Stop.TIME_LIMIT if stopped else None}
+    monkeypatch.setattr(solver, "solve", lambda *given: replace(solve(*given), bound=-np.inf, **unproven))
     notes = roll(2, "1h", grid=pcc(10), town=load(1)).summary["notes"]
     assert ["time limit ended the search in 2 of 2" in note for note in notes] == [True] * stopped
 

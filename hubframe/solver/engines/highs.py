@@ -1,8 +1,7 @@
-"""A live HiGHS model: rows, bounds and costs change between solves, and each starts from the last basis."""
+"""HiGHS, for LPs and MILPs. Rows, bounds and costs change between solves, and each starts from the last basis."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import Any
 
 import highspy
@@ -10,31 +9,25 @@ import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints, Mask
+from hubframe.program.solution import Status
 from hubframe.solver.clock import Clock, Stopped
 
-_Status = highspy.HighsModelStatus
+_Model = highspy.HighsModelStatus
 _FEASIBLE, _DEVEX, _EQUILIBRATE = 2, 1, 2
 # Below this a solve is over before Ctrl-C is missed, and polling for it would cost more than it is worth.
 _COLUMNS_WORTH_POLLING = 100_000
 
 
-class Verdict(Enum):
-    OPTIMAL = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()
-    UNDECIDED = auto()
-
-
-_VERDICTS = {
-    _Status.kOptimal: Verdict.OPTIMAL,
-    _Status.kInfeasible: Verdict.INFEASIBLE,
-    _Status.kUnbounded: Verdict.UNBOUNDED,
+_PROOFS = {
+    _Model.kOptimal: Status.OPTIMAL,
+    _Model.kInfeasible: Status.INFEASIBLE,
+    _Model.kUnbounded: Status.UNBOUNDED,
 }
 
 
 @dataclass(frozen=True)
 class MipOutcome:
-    verdict: Verdict
+    status: Status
     x: Floats | None
     bound: float
     timed_out: bool
@@ -81,23 +74,11 @@ class Highs:
             self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         )
 
-    def add_columns(self, cost: Floats, upper: Floats, matrix: sparse.csc_array) -> None:
-        count = len(cost)
-        self._accept(
-            self._highs.addCols(
-                count, cost, np.zeros(count), upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-            )
-        )
-        self.columns += count
-
-    def set_cost(self, cost: Floats, columns: Ints | None = None) -> None:
-        self._accept(self._highs.changeColsCost(len(cost), np.arange(len(cost)) if columns is None else columns, cost))
+    def set_cost(self, cost: Floats) -> None:
+        self._accept(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._accept(self._highs.changeColsBounds(len(columns), columns, lower, upper))
-
-    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._accept(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
     def set_basis(self, basic_columns: Mask, basic_rows: Mask) -> None:
         basis, states = highspy.HighsBasis(), (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
@@ -113,25 +94,25 @@ class Highs:
     def _run(self, seconds: float) -> Any:
         # The limit counts all runs of this object.
         self.set_options(time_limit=self._highs.getRunTime() + seconds)
-        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _Status.kNotset:
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _Model.kNotset:
             # Other code in this process has started HiGHS's shared workers with another thread count.
             highspy.Highs.resetGlobalScheduler(True)
             self._highs.run()
         return self._highs.getModelStatus()
 
-    def solve_lp(self) -> Verdict:
+    def solve_lp(self) -> Status:
         for presolve in ("choose", "choose", "off"):
             self._clock.check()
             self.set_options(presolve=presolve)
             status = self._run(self._clock.remaining)
-            if status in _VERDICTS:
-                return _VERDICTS[status]
-            if status in (_Status.kTimeLimit, _Status.kInterrupt):
+            if status in _PROOFS:
+                return _PROOFS[status]
+            if status in (_Model.kTimeLimit, _Model.kInterrupt):
                 raise Stopped
             # A worn basis or poor scaling is the usual cause, so start afresh.
             self._highs.clearSolver()
             self.set_options(simplex_scale_strategy=_EQUILIBRATE)
-        return Verdict.UNDECIDED
+        return Status.UNKNOWN
 
     def solve_mip(
         self,
@@ -139,6 +120,7 @@ class Highs:
         *,
         offset: float,
         gap: float,
+        absolute_gap: float | None = None,
         seconds: float,
         start: Floats | None,
         should_stop: Callable[[int, float, float], bool],
@@ -147,7 +129,7 @@ class Highs:
         columns = np.flatnonzero(integer)
         self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
         self._highs.changeObjectiveOffset(offset)
-        self.set_options(mip_rel_gap=gap, mip_abs_gap=gap, mip_pscost_minreliable=1)
+        self.set_options(mip_rel_gap=gap, mip_abs_gap=absolute_gap or gap, mip_pscost_minreliable=1)
         if start is not None:
             # With a good start, these spend most of the time finding nothing better.
             self.set_options(
@@ -164,12 +146,12 @@ class Highs:
 
         self._highs.cbMipInterrupt.subscribe(poll)
         status, info = self._run(seconds), self._highs.getInfo()
-        verdict = Verdict.INFEASIBLE if status == _Status.kUnboundedOrInfeasible else _VERDICTS.get(status)
+        proof = Status.INFEASIBLE if status == _Model.kUnboundedOrInfeasible else _PROOFS.get(status)
         # Without an incumbent the solution reads as all zeros.
         x = self.x() if info.primal_solution_status == _FEASIBLE else None
-        trusted = status in (_Status.kOptimal, _Status.kInterrupt, _Status.kTimeLimit) and len(columns)
+        trusted = status in (_Model.kOptimal, _Model.kInterrupt, _Model.kTimeLimit) and len(columns)
         return MipOutcome(
-            verdict or Verdict.UNDECIDED, x, info.mip_dual_bound if trusted else -np.inf, status == _Status.kTimeLimit
+            proof or Status.UNKNOWN, x, info.mip_dual_bound if trusted else -np.inf, status == _Model.kTimeLimit
         )
 
     def x(self) -> Floats:

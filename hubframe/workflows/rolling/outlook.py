@@ -8,15 +8,16 @@ import numpy as np
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.part import POWER, REACTIVE
 from hubframe.case.resolved import ResolvedCase
-from hubframe.diagnostics import infeasibility as diagnosis
+from hubframe.diagnostics import infeasibility
 from hubframe.model.model import Formulation, formulate
 from hubframe.program.program import Program
+from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
 from hubframe.solver.propagation import propagate
 from hubframe.workflows.history import Start, state_labels
 from hubframe.workflows.links import refuse_unsplittable, row_steps
 from hubframe.workflows.slices import Slices
-from hubframe.workflows.solve import Settings, search
+from hubframe.workflows.solve import overtime, search
 
 JOB = "A rolling run"
 
@@ -68,9 +69,9 @@ def look_ahead(case: ResolvedCase, start: Start, settings: Settings) -> Outlook:
     refuse_unsplittable(whole, program, JOB, remedy)
     if case.feeder is not None:
         program = _allow_for_losses(whole, program)
-    if (bounds := propagate(program, most_rounds=6 * sketch.steps + 100)) is None:
+    if (bounds := propagate(program, 6 * sketch.steps + 100, Clock())) is None:
         # This raises with the diagnosis, unless the contradiction was one of rounding.
-        search(whole, program, settings, Clock(settings.time_limit))
+        search(whole, program, settings, overtime(settings))
         bounds = program.lower, program.upper
     felt_until = program.step.copy()
     np.maximum.at(felt_until, program.matrix.indices, np.repeat(row_steps(program)[1], np.diff(program.matrix.indptr)))
@@ -78,7 +79,7 @@ def look_ahead(case: ResolvedCase, start: Start, settings: Settings) -> Outlook:
         key: Range(bounds[0][labels], bounds[1][labels], np.where(labels >= 0, felt_until[labels], -1))
         for key, labels in state_labels(sketch.parts).items()
     }
-    return Outlook(ranges, tuple(sketch.notes), diagnosis.could_form_grid(sketch), Slices(sketch))
+    return Outlook(ranges, tuple(sketch.notes), infeasibility.could_form_grid(sketch), Slices(sketch))
 
 
 def _allow_for_losses(whole: Formulation, program: Program) -> Program:

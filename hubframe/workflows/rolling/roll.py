@@ -15,12 +15,13 @@ from hubframe.errors import InputError, NoScheduleError
 from hubframe.model.model import formulate
 from hubframe.results import Result
 from hubframe.results.wording import count, moment
+from hubframe.solver import Settings
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Start
-from hubframe.workflows.pieces import Pieces, progress_bar
+from hubframe.workflows.pieces import Pieces, progress_bar, say
 from hubframe.workflows.rolling.outlook import JOB, look_ahead, with_ends
 from hubframe.workflows.rolling.stitch import keep_steps, stitch
-from hubframe.workflows.solve import Settings, solve_formulation
+from hubframe.workflows.solve import solve_formulation
 
 # How far a run backs up: whichever is further. Beyond that, the joined window would take too long to be of help.
 _MOST_WINDOWS_BACK, _MOST_STEPS_BACK = 4, 336
@@ -62,12 +63,12 @@ class Roller:
         self, case: ResolvedCase, model: str, settings: Settings, windows: Windows, start: Start, pieces: Pieces
     ) -> None:
         self._case, self._model, self._windows, self._start, self._pieces = case, model, windows, start, pieces
-        self._settings, self._progress = replace(settings, progress=False, is_window=True), settings.progress
+        self._settings, self._progress = replace(settings, progress=False, needs_bound=False), settings.progress
         self._steps = len(case.time)
         self._outlook = look_ahead(case, start, self._settings)
         firsts = range(0, self._steps - windows.lookahead, windows.kept)
         self._outlook.slices.refuse_early([(first, self._stop(first)) for first in firsts], JOB)
-        self._job = fingerprint(case_fingerprint(case), model, self._settings, windows, start)
+        self._job = fingerprint(case_fingerprint(case), model, replace(self._settings, verbose=False), windows, start)
         self._kept: list[xr.Dataset] = []
         self._backed_up: set[int] = set()
         self._firsts = [0]
@@ -78,7 +79,7 @@ class Roller:
             saved = self._pieces.keys()
             self._pieces.announce(sum(key.startswith(self._job) for key in saved), len(saved))
         history = self._start.history
-        with _interruptible(), progress_bar(self._steps, "step", self._progress) as bar:
+        with _interruptible(), progress_bar(self._steps, "step", self._progress and not self._settings.verbose) as bar:
             while (first := self._firsts[-1]) < self._steps:
                 history = self._advance(history)
                 bar.update(self._firsts[-1] - first)
@@ -129,6 +130,8 @@ class Roller:
         key = f"{self._job}-{fingerprint(first, end, stop, history)}"
         if (piece := self._pieces.load(key)) is None:
             self._outlook.slices.refuse(first, stop, JOB)
+            if self._settings.verbose:
+                say(f"Window from {moment(self._case.time.index[first])}")
             piece = keep_steps(self._solve(first, stop, history), end - first)
             self._pieces.save(key, piece)
         return piece

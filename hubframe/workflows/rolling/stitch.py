@@ -27,8 +27,8 @@ def keep_steps(result: Result, steps: int) -> xr.Dataset:
     summary, dataset = result.summary, result.dataset.isel(time=slice(steps)).copy(deep=True)
     last = local_times(dataset)[-1]
     facts = {
-        "timed_out": "time limit" in (summary["reason"] or ""),
-        "broken_rules": [rule for rule in summary["broken_rules"] if pd.Timestamp(rule["time"]) <= last],
+        "timed_out": summary["stopped_by"] == "time_limit",
+        "log": [entry | {"window": local_times(dataset)[0].isoformat()} for entry in summary["log"]],
         "timings": summary["timings"],
         "violations": [found for found in summary["ac"]["violations"] if pd.Timestamp(found["time"]) <= last],
     }
@@ -57,9 +57,8 @@ def stitch(
         reason=reason,
         model=model,
         violations=violations,
-        broken_rules=sorted(
-            (rule for fact in facts for rule in fact["broken_rules"]), key=lambda rule: -rule["excess"]
-        ),
+        log=[entry for fact in facts for entry in fact["log"]],
+        stopped_by="time_limit" if timed_out else None,
         timings=timings,
         notes=notes,
     )

@@ -21,13 +21,14 @@ from hubframe.model.model import formulate
 from hubframe.results import FORMAT, Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count, moment
+from hubframe.solver import Settings
 from hubframe.workflows.assemble import describe_case
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import History, Record, Source, as_result, known_states, state_labels
 from hubframe.workflows.links import quoted, refuse_unsplittable, row_steps
 from hubframe.workflows.pieces import Folder
 from hubframe.workflows.slices import Slices
-from hubframe.workflows.solve import Settings, solve_formulation
+from hubframe.workflows.solve import solve_formulation
 from hubframe.workflows.studies.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.workflows.studies.emergency import TRIP_KIND, in_emergency, weight
 from hubframe.workflows.studies.study import Study
@@ -47,13 +48,14 @@ def outages(
     scheduler: str | None = None,
     checkpoints: Folder | None = None,
     progress: bool = True,
+    solver: str = Settings.solver,
 ) -> Study:
     """For a grid fault of `hours` at each step of a result, the least energy that goes unserved, exact in AC.
 
     Each fault starts from the schedule's state at that step, and ends with the case's horizon at the latest.
     `result` may be a folder. The other arguments are as for `sweep`.
     """
-    settings, cluster = Settings(gap, time_limit, threads), Cluster(workers, scheduler, threads)
+    settings, cluster = Settings(gap, time_limit, threads, solver=solver), Cluster(workers, scheduler, threads)
     dataset = as_result(result).dataset
     whole = _from_start_of(dataset, resolved(case))
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
@@ -131,7 +133,7 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
             f"The demand of {quoted(switched)} may be served in part, even below a minimum load, "
             "so more may go unserved than is shown."
         )
-    return case.with_units(units, origin=Origin()), notes
+    return case.with_units(units, origin=Origin(), cost_losses=None), notes
 
 
 def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int, Slices]:

@@ -16,12 +16,12 @@ from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import HubframeError, InputError
 from hubframe.results import FORMAT
+from hubframe.solver import Settings
 from hubframe.workflows.fingerprint import case_fingerprint, fingerprint
 from hubframe.workflows.history import Start
 from hubframe.workflows.operate import model_name, operate
 from hubframe.workflows.pieces import Folder
 from hubframe.workflows.rolling.roll import Windows
-from hubframe.workflows.solve import Settings
 from hubframe.workflows.studies.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.workflows.studies.study import Study
 from hubframe.workflows.studies.variants import Row, read_variants
@@ -45,6 +45,7 @@ def sweep(
     scheduler: str | None = None,
     checkpoints: Folder | None = None,
     progress: bool = True,
+    solver: str = Settings.solver,
 ) -> Study:
     """Solve a case once for each set of changed values. A run that fails is a row with its reason.
 
@@ -53,7 +54,7 @@ def sweep(
     It runs on `workers` local processes, by default one for each core, or on the Dask cluster at `scheduler`.
     Finished runs are saved in the folder `checkpoints`, and the same call resumes from them.
     """
-    settings, cluster = Settings(gap, time_limit, threads), Cluster(workers, scheduler, threads)
+    settings, cluster = Settings(gap, time_limit, threads, solver=solver), Cluster(workers, scheduler, threads)
     zone, name, rows = resolved(case).time.zone, model_name(model), read_variants(values)
 
     def plan(row: Row) -> tuple[str, Work]:
