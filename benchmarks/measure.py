@@ -59,7 +59,7 @@ def hubframe(job: Job) -> Figures:
     with job.timing("write"):
         result.write(Path(job.folder, "result"))
     job.seconds |= result.summary["timings"]
-    return {"cost": result.cost, "gap": result.gap, "violations": len(result.ac.violations)}
+    return _figures(result)
 
 
 def build(job: Job) -> Figures:
@@ -134,32 +134,28 @@ def pypsa(job: Job) -> Figures:
 
 
 def scip(job: Job) -> Figures:
-    """Only SCIP's search is in its total: hubframe writes the problem for it and checks its schedule."""
+    """Only the search is in its total: hubframe builds the problem and checks the schedule."""
     with job.timing("import"):
-        import scip_peer as peer
-
         import hubframe as hf
-        from hubframe.case.case import resolved
-        from hubframe.model.model import formulate
-        from hubframe.workflows.dispatch import check_solution
 
-        peer.solve(*peer.build(formulate(resolved(hf.Case(**WARM_UP))).program()), job.gap, job.time_limit)
+        hf.solve(hf.Case(**WARM_UP), solver="scip")
     with job.timing("read"):
-        case = resolved(hf.read_case(job.case))
-    with job.timing("build"):
-        formulation = formulate(case)
-        program = formulation.program()
-        model, variables = peer.build(program)
-    with job.timing("total"), job.timing("solve"):
-        x, bound = peer.solve(model, variables, job.gap, job.time_limit)
-    figures = {"unfinished": model.getStatus() == "timelimit"}
-    if x is None:
-        return figures
-    with job.timing("validate"):
-        violations = len(check_solution(formulation, x, progress=False).flow.violations)
-    cost = float(program.cost @ x + program.offset)
-    gap = None if model.isInfinity(-bound) else max(cost - bound, 0) / max(abs(cost), 1)
-    return figures | {"cost": cost, "gap": gap, "violations": violations}
+        case = hf.read_case(job.case)
+    try:
+        with job.timing("total"):
+            result = hf.solve(case, gap=job.gap, time_limit=job.time_limit, solver="scip", progress=False)
+    except hf.NoScheduleError:
+        return {"unfinished": True}
+    job.seconds |= result.summary["timings"] | {"total": result.summary["timings"]["solve"]}
+    return _figures(result)
+
+
+def _figures(result: Any) -> Figures:
+    summary = result.summary
+    first = next(entry["seconds"] for entry in summary["log"] if entry["cost"] is not None)
+    unfinished = summary["stopped_by"] is not None
+    violations = len(result.ac.violations)
+    return {"cost": result.cost, "gap": result.gap, "violations": violations, "first": first, "unfinished": unfinished}
 
 
 TASKS = {task.__name__: task for task in (hubframe, build, export, pypsa, scip)}

@@ -21,12 +21,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from simbench_cases import DAYS as SIMBENCH_DAYS
 from variants import VARIANTS, find_variant, write_variant
 
 Figures = dict[str, Any]
 
 DAYS = ("case3", "windy", "negative_prices", "export_cap", "summer", "week", "quarter_hours")
-ROWS = (*DAYS, "synthetic141", "synthetic533", "scaling", "commands")
+FEEDERS = ("lv129", "mv_winter", "mv_summer", "mv_chp", "mv_negative", "lv15_negative")
+ROWS = (*DAYS, "synthetic141", "synthetic533", *FEEDERS, "scaling", "commands")
 TOOLS = {"hubframe": "hubframe", "pypsa": "PyPSA", "scip": "SCIP"}
 PACKAGES = {"pypsa": "pypsa", "scip": "pyscipopt"}
 PHASES = ("import", "read", "build", "solve", "validate", "write")
@@ -40,6 +42,7 @@ QUICK_LOOKS = {"summer": 5.0}
 LEGEND = (
     "Seconds are build + solve + validate, from the case in memory; for SCIP, its search alone. "
     "`>` marks a search that hit its time limit. The ratio is hubframe's time over that tool's. "
+    "`First s` is the time from the start of the search to its first schedule. "
     "PyPSA's cost and gap are those of its lossless model, and its violations come from its own power flow. "
     "SCIP's memory includes hubframe, which writes its problem."
 )
@@ -65,6 +68,11 @@ class Bench:
     failures: int = 0
 
     def case_file(self, row: str) -> Path:
+        if row in SIMBENCH_DAYS:
+            made = spawn(Path(__file__).with_name("simbench_cases.py"), row, self.scratch / row)
+            if "failed" in made:
+                sys.exit(f"{row} could not be made: {made['failed']}. Install hubframe[peers].")
+            return self.scratch / row / "case.yaml"
         return write_variant(row, self.scratch / row) if find_variant(row) else Path(row)
 
     def measure(self, task: str, case: Path, time_limit: float | None = None) -> Figures:
@@ -144,18 +152,18 @@ def comparison_tables(cases: dict[str, dict[str, Figures]]) -> Iterator[str]:
     for case, tools in cases.items():
         for tool, figures in tools.items():
             if "failed" in figures or "skipped" in figures:
-                rows.append([case, tool, seconds(figures), *[""] * 5])
+                rows.append([case, tool, seconds(figures), *[""] * 6])
                 continue
             share = "" if tool.startswith("hubframe") else ratio(tools.get("hubframe", {}), figures, "total")
             rows.append(
                 [
                     *(case, tool, seconds(figures), "< " * bool(share and figures.get("unfinished")) + share),
                     *(cell(figures, "peak_mb", ".0f"), cell(figures, "cost", ",.2f") or "no schedule"),
-                    *(cell(figures, "gap", ".3%"), cell(figures, "violations", "d")),
+                    *(cell(figures, "gap", ".3%"), cell(figures, "violations", "d"), cell(figures, "first", ".2f")),
                 ]
             )
             phases.append([case, tool, *(cell(figures, phase, ".2f") for phase in PHASES)])
-    yield table(["Case", "Tool", "Seconds", "Ratio", "Peak MB", "Cost", "Gap", "AC violations"], rows)
+    yield table(["Case", "Tool", "Seconds", "Ratio", "Peak MB", "Cost", "Gap", "AC violations", "First s"], rows)
     yield LEGEND
     yield table(["Case", "Tool", *(f"{phase.title()} s" for phase in PHASES)], phases)
 
@@ -173,7 +181,13 @@ def scaling_table(builds: dict[str, Figures]) -> str:
 
 
 def conditions(options: argparse.Namespace) -> str:
-    packages = ["hubframe", "highspy", "pandapower", *(PACKAGES[tool] for tool in options.tools if tool in PACKAGES)]
+    packages = [
+        "hubframe",
+        "highspy",
+        "clarabel",
+        "pandapower",
+        *(PACKAGES[tool] for tool in options.tools if tool in PACKAGES),
+    ]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     return (
         f"Medians of {options.repeats} (SCIP runs once); gap {options.gap:.2%}; threads {options.threads}. "
@@ -184,7 +198,7 @@ def conditions(options: argparse.Namespace) -> str:
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    choices = f"{', '.join(VARIANTS)}, synthetic<buses>, scaling, commands, or a case file"
+    choices = f"{', '.join([*VARIANTS, *SIMBENCH_DAYS])}, synthetic<buses>, scaling, commands, or a case file"
     parser.add_argument("rows", nargs="*", default=ROWS, metavar="ROW", help=choices)
     parser.add_argument("--tools", nargs="+", choices=TOOLS, help="default: those that are installed")
     parser.add_argument("--repeats", type=int, default=3, help="default: 3")
@@ -195,7 +209,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--markdown", type=Path, metavar="FILE", help="also write the tables here")
     options = parser.parse_args(arguments)
     for row in options.rows:
-        if not (row in ROWS or find_variant(row) or Path(row).is_file()):
+        if not (row in ROWS or row in SIMBENCH_DAYS or find_variant(row) or Path(row).is_file()):
             parser.error(f'there is no row or file "{row}". Choose from {choices}.')
     if min(options.repeats, options.threads, options.time_limit, options.scip_limit) <= 0:
         parser.error("repeats, threads and time limits must be above 0.")

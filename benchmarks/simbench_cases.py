@@ -82,6 +82,7 @@ def write_day(day: Day, folder: Path) -> Path:
     del net["profiles"]
     pandapower.to_json(net, str(folder / "grid.json"))
     case = {
+        "format": 1,
         "time": {"start": f"{day.date} 00:00", "zone": "UTC", "step": f"{1440 // day.steps}min", "steps": day.steps},
         "network": {"source": "grid.json", "v_min_pu": 0.95 if day.steps > 24 else 0.9, "v_max_pu": 1.05},
         "assets": assets,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.program.solution import Stage, Status
+from hubframe.program.solution import Stage, Status, gap_between
 from hubframe.solver.engines.highs import Highs
 from hubframe.solver.engines.relaxed import least
 from hubframe.solver.relaxation import Fixing
@@ -38,6 +38,7 @@ def decompose(root: Root, steps: Steps) -> bool:
         master.add_schedule(search.best.x)
     tried: set[bytes] = set()
     bounds: list[float] = []
+    gaining = True
     for round_number in range(_MOST_ROUNDS):
         cost_before = search.cost
         if not master.improve(0.05 * search.allowance):
@@ -56,10 +57,10 @@ def decompose(root: Root, steps: Steps) -> bool:
         room = math.inf if master.is_boxed_in else master.promise - master.bound
         stalled = min(room, master.bound - earlier) < 0.1 * search.allowance
         proves = root.is_true_cost and search.settings.needs_bound
-        if stalled or not proves or round_number % 3 == 0:
+        if stalled or gaining or round_number % 6 == 0:
             _try_choices(root, master, tried)
-        resting = not proves and search.best is not None and not cost_before - search.cost > search.allowance
-        if root.settles(Stage.DANTZIG_WOLFE, master.bound) or resting:
+        gaining = search.best is None or cost_before - search.cost > search.allowance
+        if root.settles(Stage.DANTZIG_WOLFE, master.bound) or not (proves or gaining):
             return True
         if stalled:
             break
@@ -69,11 +70,12 @@ def decompose(root: Root, steps: Steps) -> bool:
 def _try_choices(root: Root, master: "_Master", tried: set[bytes]) -> None:
     """A narrow box lets the master count on flows that the steps cannot have. If it did, ask with a wide one."""
     search = root.search
+    gap = 0.1 * max(search.gap, min(gap_between(search.cost, master.bound), 0.02))
     for widening in (2, 30):
         agreed = search.unroundable
         if search.best is not None:
             tried.add(search.best.x[agreed].tobytes())
-        if (choice := master.choose(agreed, 0.1 * search.gap, widening)) is None:
+        if (choice := master.choose(agreed, gap, widening)) is None:
             return
         values, hoped = choice
         if DEBUG:
@@ -94,7 +96,7 @@ class _Master:
         self._links, self._outer, self._steps = steps.links, steps.outer, steps.problems
         self._lower, self._upper = program.row_lower[steps.rows], program.row_upper[steps.rows]
         for step in self._steps:
-            step.tried.clear()
+            step.forget()
         self._points: list[_Point] = []
         self._center = self._prices = root.duals.rows[steps.rows]
         sizes = np.abs(self._center)

@@ -5,7 +5,6 @@ the procedure stays near the one that it began at. With the links between steps 
 of its own starts, and one solve serves all steps.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,6 @@ from hubframe.solver.relaxation import Relaxation
 from hubframe.solver.state import DEBUG, Search
 from hubframe.solver.steps import Split
 
-PRICED = os.environ.get("PRICED")
 
 _MOST_ROUNDS = 8
 _MOST_SWEEPS = 4
@@ -31,9 +29,8 @@ class Multistart:
         self._penalty = Penalty.at(program, start)
         self._steps: Mask = self._penalty.failures > 0
         links = split.row_step == NO_STEP
-        held = np.flatnonzero(program.integer | ((abs(program.matrix).T @ links > 0) & (not PRICED)))
+        held = np.flatnonzero(program.integer | (abs(program.matrix).T @ links > 0))
         self._held = program.with_fixed(held, start.x[held])
-        self._shift = -(start.duals.rows * links) @ program.matrix * bool(PRICED)
         self._x, self._price, self._slopes = start.x.copy(), start.penalty.copy(), self._penalty.slopes.copy()
         self._costs = self._step_costs(start.x)
         self._least_gain = 0.1 * search.allowance / self._steps.sum()
@@ -42,9 +39,6 @@ class Multistart:
         """A penalty that touches at the best flows, if any are better than the start's."""
         cones, before = self._program.cones, self._costs.copy()
         p, q = self._penalty.slopes
-        if PRICED:
-            self._climb(np.array([p, q]), self._steps)
-            before = self._costs.copy()
         wide = 0.5 * cones.scale * (cones.weight > 0)
         random = np.random.default_rng(seed).choice([-1, 1], len(q))
         for other in (-q, wide, -wide, wide * random) if not seed else (wide * random, q * (1 + 2 * random)):
@@ -61,9 +55,8 @@ class Multistart:
             changed = self._costs < earlier - self._least_gain
         if (self._costs > before - self._least_gain).all():
             return None
-        if not PRICED:
-            cost = self._program.cost_of(self._x)
-            self._search.offer(Stage.MULTISTART, replace(self._start, x=self._x, cost=cost, penalty=self._price))
+        cost = self._program.cost_of(self._x)
+        self._search.offer(Stage.MULTISTART, replace(self._start, x=self._x, cost=cost, penalty=self._price))
         return replace(self._penalty, price=self._price, slopes=self._slopes)
 
     def _differ(self, slopes: Floats, others: Floats) -> Mask:
@@ -73,19 +66,15 @@ class Multistart:
 
     def _step_costs(self, x: Floats) -> Floats:
         step, program = self._split.column_step, self._program
-        return np.bincount(step + 1, (program.cost + self._shift) * x, program.steps + 1)[1:]
+        return np.bincount(step + 1, program.cost * x, program.steps + 1)[1:]
 
     def _climb(self, slopes: Floats, steps: Mask) -> None:
         """The convex-concave procedure in these steps. Each drops out when it rests, or has no hope left."""
         program, penalty = self._program, self._penalty.touching(slopes)
         last = np.full(program.steps, np.inf)
-        n0 = steps.sum()
-        c0 = self._costs.sum()
-        k = 0
         for _ in range(_MOST_ROUNDS):
             if not steps.any() or (solved := self._solve(penalty, steps)) is None:
                 break
-            k += steps.sum()
             x, duals = solved
             errors, costs, slopes = self._search.accuracy.measure(x), self._step_costs(x), slopes_at(program, x)
             better = steps & ~errors.inexact & (costs < self._costs)
@@ -100,11 +89,6 @@ class Multistart:
             )
             steps, last = steps & (errors.inexact | hopeful), np.where(errors.inexact, np.inf, costs)
             penalty = penalty.updated(x, errors, duals)
-        if DEBUG and n0:
-            print(
-                f"   {self._search.clock.elapsed:.2f} climb {n0} steps, {k} solves, gain {c0 - self._costs.sum():.4f}",
-                solved is None,
-            )
 
     def _solve(self, penalty: Penalty, steps: Mask) -> tuple[Floats, Duals] | None:
         """The best point with these steps solved anew, and the multipliers of their cones."""
@@ -112,7 +96,7 @@ class Multistart:
         columns, rows, cones = (
             np.flatnonzero(chosen[step]) for step in (self._split.column_step, self._split.row_step, program.cones.step)
         )
-        part = replace(self._held, cost=penalty.objective()[0] + self._shift).subset(columns, rows, cones)
+        part = replace(self._held, cost=penalty.objective()[0]).subset(columns, rows, cones)
         found = Relaxation(part, self._search.clock).solve_once()
         if found.status is not Status.OPTIMAL or found.x is None or found.duals is None:
             return None

@@ -18,7 +18,7 @@ from hubframe.solver.outer_approximation import OuterApproximation
 
 # From these sizes on, one interior-point solve is quicker than the rounds of cuts.
 _MANY_LINES, _MANY_CONES, _MANY_CONES_IN_A_STEP = 100, 2000, 20
-_ROUNDS_OF_CUTS, _ITERATIONS = 30, 120
+_ROUNDS_OF_CUTS = 30
 
 
 @dataclass(frozen=True)
@@ -60,29 +60,27 @@ class Relaxation:
         self._outer: OuterApproximation | None = None
         self._conic: tuple[Fixing, Clarabel] | None = None
 
-    def solve(
-        self, fixing: Fixing = NOTHING_FIXED, cost: Floats | None = None, *, looseness: float = 1.0, rough: int = 0
-    ) -> Relaxed:
-        """Where one engine fails, the other is asked. With `rough`, what so many iterations give is good enough."""
+    def solve(self, fixing: Fixing = NOTHING_FIXED, cost: Floats | None = None, *, looseness: float = 1.0) -> Relaxed:
+        """Where one engine fails, the other is asked. `looseness` multiplies the tolerances of the cuts."""
         cost = self.program.cost if cost is None else cost
         if not self.is_interior_point:
             found = self._by_cuts(fixing, cost, looseness)
             # Where many flows cost the same, cuts wander among them and never converge.
             if found.status is Status.UNKNOWN and len(self.program.cones):
-                other = self._by_interior_point(fixing).solve(cost, _ITERATIONS, careful=True)
+                other = self._by_interior_point(fixing).solve(cost, careful=True)
                 return other if other.status is Status.OPTIMAL else found
             return found
         engine = self._by_interior_point(fixing)
-        found = engine.solve(cost, rough or _ITERATIONS)
-        if found.status is Status.UNKNOWN and not (rough and np.isfinite(found.bound)):
-            found = engine.solve(cost, _ITERATIONS, careful=True)
+        found = engine.solve(cost)
+        if found.status is Status.UNKNOWN:
+            found = engine.solve(cost, careful=True)
             if found.status is Status.UNKNOWN:
                 return self._by_cuts(fixing, cost, looseness)
         return found
 
     def solve_once(self) -> Relaxed:
         """Where there is no basis to go on from, the interior-point method is quicker at any size."""
-        return self._by_interior_point(NOTHING_FIXED).solve(self.program.cost, _ITERATIONS)
+        return self._by_interior_point(NOTHING_FIXED).solve(self.program.cost)
 
     def _by_interior_point(self, fixing: Fixing) -> Clarabel:
         if self._conic is None or self._conic[0] is not fixing:

@@ -46,7 +46,9 @@ class Rounding:
     def hardest(self, x: Floats, rounded: Rounded) -> int:
         """The fractional column to branch on: a decision before a switch, and the further from whole the better."""
         moved = np.abs(rounded.x - x)[rounded.fractional]
-        return int(rounded.fractional[np.argmax(moved + np.isin(rounded.fractional, self.decisions))])
+        return int(
+            rounded.fractional[np.argmax(moved + ~self._is_switch[np.searchsorted(self._integers, rounded.fractional)])]
+        )
 
     def round(self, x: Floats, threshold: float = 0.5) -> Rounded:
         """Decisions go up from `threshold`; a switch goes the way that breaks its rows least."""

@@ -23,7 +23,6 @@ from hubframe.solver.settings import Settings
 from hubframe.solver.state import DEBUG, Search
 from hubframe.solver.steps import Split, Steps, split
 
-_FIRST_ITERATIONS = 60
 _MOST_RESTARTS, _ROUNDS_TO_BE_EXACT = 8, 4
 # Steps with fewer rows than this, as on a single bus, are solved sooner by HiGHS all together. With more links in
 # a step than this, as with dozens of stores, the master problem is as hard as the whole.
@@ -73,7 +72,7 @@ class _Stages:
 
     def run(self) -> None:
         search = self._search
-        relaxed = search.relaxation.solve(rough=_FIRST_ITERATIONS)
+        relaxed = search.relaxation.solve()
         search.prove(relaxed.status)
         if relaxed.x is None:
             return
@@ -121,7 +120,9 @@ class _Stages:
             search.prove(Status.INFEASIBLE)
             return
         relaxation = Relaxation(program, search.clock)
-        relaxed = relaxation.solve(looseness=3, rough=_FIRST_ITERATIONS)
+        relaxed = relaxation.solve(
+            looseness=3,
+        )
         search.prove(relaxed.status)
         if relaxed.x is None:
             return
@@ -173,7 +174,7 @@ class _Stages:
     @property
     def _has_large_steps(self) -> bool:
         has_many_rows = len(self._program.row_lower) >= _ROWS_WORTH_SPLITTING * self._program.steps
-        return has_many_rows or (self._search.is_inexact and self._search.relaxation.is_interior_point)
+        return has_many_rows or self._search.relaxation.is_interior_point
 
     @property
     def _decomposes(self) -> bool:

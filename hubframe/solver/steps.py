@@ -1,5 +1,7 @@
 """Splits a program into its steps, from the matrix alone, and solves one step by branch and bound."""
 
+import heapq
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,6 +11,7 @@ from scipy import sparse
 from hubframe.algebra.terms import Floats, Ints, Mask
 from hubframe.program.program import NO_STEP, Program
 from hubframe.solver.clock import Clock
+from hubframe.solver.engines.relaxed import least
 from hubframe.solver.outer_approximation import OuterApproximation
 from hubframe.solver.rounding import Rounding
 
@@ -56,6 +59,19 @@ class Priced:
     points: list[Floats]
 
 
+@dataclass(frozen=True)
+class _Leaf:
+    """The bounds of all columns in a node of the tree, and a bound on its value at some cost."""
+
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    bound: float
+
+    def bound_at(self, cost: Floats) -> float:
+        return self.bound if cost is self.cost else self.bound + least(cost - self.cost, self.lower, self.upper)
+
+
 class StepProblem:
     """One step alone, as an outer approximation that keeps its cuts and its basis from one solve to the next."""
 
@@ -67,47 +83,54 @@ class StepProblem:
         self._program = replace(own, step=0 * own.step, cones=replace(own.cones, step=0 * own.cones.step))
         self._lp = OuterApproximation(self._program, clock)
         self._rounding = Rounding(self._program, decisions[columns])
-        self.tried: set[bytes] = set()
+        self.forget()
+
+    def forget(self) -> None:
+        """For a cost that has little to do with the last."""
+        self._tried: set[bytes] = set()
+        self._leaves = [_Leaf(self._program.lower, self._program.upper, self._program.cost, -math.inf)]
 
     def solve(self, cost: Floats, tolerance: float) -> Priced:
-        """Branch and bound, depth first, since the last basis is then the nearest."""
-        integers = self._lp.integers
-        open_nodes = [(-math.inf, self._program.lower[integers], self._program.upper[integers])]
-        best, bound, points = math.inf, math.inf, []
+        """Branch and bound, best first. It goes on from the leaves of the last tree, as prices change but little."""
+        order, integers = itertools.count(), self._lp.integers
+        queue = [(leaf.bound_at(cost), next(order), leaf) for leaf in self._leaves]
+        heapq.heapify(queue)
+        closed, best, points = [], math.inf, []
         for _ in range(_MOST_NODES):
-            if not open_nodes:
+            if not queue or queue[0][0] >= best - tolerance:
                 break
-            value, lower, upper = open_nodes.pop()
-            if value < best - tolerance:
-                self._lp.restrict(lower, upper)
-                node = self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS, best - tolerance)
-                value = max(value, node.bound)
-                if (x := node.x) is not None:
-                    rounded = self._rounding.round(x)
-                    if len(rounded.fractional):
-                        at = int(np.searchsorted(integers, self._rounding.hardest(x, rounded)))
-                        down, up = upper.copy(), lower.copy()
-                        down[at], up[at] = np.floor(x[integers[at]]), np.ceil(x[integers[at]])
-                        children = [(value, lower, down), (value, up, upper)]
-                        open_nodes += children if rounded.x[integers[at]] > x[integers[at]] else children[::-1]
-                        continue
-                    points.append(rounded.x)
-                    best = value
-            bound = min(bound, value)
+            leaf = heapq.heappop(queue)[-1]
+            self._lp.restrict(leaf.lower[integers], leaf.upper[integers])
+            node = self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS, best - tolerance)
+            leaf = replace(leaf, cost=cost, bound=max(leaf.bound_at(cost), node.bound))
+            if node.x is not None and len((rounded := self._rounding.round(node.x)).fractional):
+                column = self._rounding.hardest(node.x, rounded)
+                down, up = leaf.upper.copy(), leaf.lower.copy()
+                down[column], up[column] = np.floor(node.x[column]), np.ceil(node.x[column])
+                children = [replace(leaf, upper=down), replace(leaf, lower=up)]
+                for child in children if rounded.x[column] > node.x[column] else children[::-1]:
+                    # Until there is a point, go deep, so that a tree that is cut short has still found one.
+                    heapq.heappush(queue, (child.bound if points else -math.inf, -next(order), child))
+                continue
+            if node.x is not None:
+                points.append(rounded.x)
+                best = node.bound
+            closed += [leaf] * (leaf.bound < math.inf)
+        self._leaves = closed + [leaf for *_, leaf in queue]
         if points:
             points += self._neighbours(cost, points)
-        return Priced(min([bound, *(node[0] for node in open_nodes)]), points)
+        return Priced(min((leaf.bound_at(cost) for leaf in self._leaves), default=math.inf), points)
 
     def _neighbours(self, cost: Floats, points: list[Floats]) -> list[Floats]:
         """The best point with one decision turned, where that is new. The master needs them to weigh starts."""
         program, decisions, found = self._program, self._rounding.decisions, []
-        self.tried.update(point[decisions].tobytes() for point in points)
+        self._tried.update(point[decisions].tobytes() for point in points)
         free = np.flatnonzero(program.upper[decisions] - program.lower[decisions] == 1)
         for at in free[:_MOST_NEIGHBOURS]:
             turned = points[-1][decisions]
             turned[at] = program.lower[decisions[at]] + program.upper[decisions[at]] - turned[at]
-            if turned.tobytes() not in self.tried:
-                self.tried.add(turned.tobytes())
+            if turned.tobytes() not in self._tried:
+                self._tried.add(turned.tobytes())
                 fixed = program.with_fixed(decisions, turned)
                 self._lp.restrict(fixed.lower[self._lp.integers], fixed.upper[self._lp.integers])
                 if (x := self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS).x) is not None:

@@ -13,14 +13,18 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 import hubframe as hf
-from hubframe.solver import clock, search
-from hubframe.solver import convex_concave as settling
+from hubframe.program.solution import Stage
+from hubframe.solver import clock, log, refinement, relaxation, search, state
 from hubframe.solver.engines.highs import Highs
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 8, 17])
 def test_random_feeders_hold_in_ac_with_valid_bounds(seed):
     assert random_cases.faults(seed)[0] == []
+
+
+def stages(result):
+    return {entry["stage"] for entry in result.summary["log"]}
 
 
 def bought(p, r=0.02):
@@ -51,15 +55,12 @@ def test_a_tiny_commitment_matches_enumeration():
 
 
 def test_splitting_into_steps_agrees_with_plain_branch_and_bound(commitment_day, monkeypatch):
-    calls = []
-    improve = search.Decomposition.improve
-    monkeypatch.setattr(search.Decomposition, "improve", lambda *a: calls.append(1) or improve(*a))
     by_steps = hf.solve(commitment_day, gap=5e-4)
-    assert calls
-    monkeypatch.setattr(search, "_ROWS_WORTH_SPLITTING", math.inf)
-    monkeypatch.setattr(search, "_ROW_NODES", 10**9)
+    assert Stage.DANTZIG_WOLFE in stages(by_steps)
+    monkeypatch.setattr(search._Stages, "_has_large_steps", False)
     plain = hf.solve(commitment_day, gap=1e-4)
     assert plain.status == "optimal"
+    assert Stage.BRANCH_AND_BOUND in stages(plain)
     assert by_steps.bound <= plain.cost + 0.02
     assert by_steps.cost == pytest.approx(plain.cost, rel=5e-4)
 
@@ -82,10 +83,8 @@ def test_an_export_cap_is_kept_without_burning_power():
     assert result.ac.passed
 
 
-def test_a_marginal_price_of_zero_settles_in_a_few_rounds(monkeypatch):
+def test_a_marginal_price_of_zero_gives_a_schedule():
     # With free wind to spare and no export, every flow costs the same, so nothing stops the LP from wandering.
-    monkeypatch.setattr(settling, "_MOST_ROUNDS", 15)
-    monkeypatch.setattr(search, "_MOST_ROUNDS", 1)
     winds = {f"wind_{bus}": {"type": "pv", "bus": bus, "available_mw": 3, "s_max_mva": 3} for bus in range(3, 34, 3)}
     result = solve(4, network="ieee33", grid=pcc(50, bus=1, export_max_mw=0), **winds)
     assert (result.passed, result.status, result.cost) == (True, "optimal", pytest.approx(0, abs=1e-6))
@@ -99,19 +98,20 @@ def test_where_losses_pay_the_better_extreme_is_found():
     assert result.schedule["cell.q_mvar"].tolist() == pytest.approx([-2, -2], abs=1e-3)
 
 
-def stop_when(monkeypatch, condition, action):
-    closed = search.Search._closed
+def after_first_schedule(monkeypatch, action):
+    offer, done = state.Search.offer, []
 
-    def watched(self, *bound):
-        if condition(self) and self._clock.remaining:
-            action(self)
-        return closed(self, *bound)
+    def watched(self, *found):
+        accepted = offer(self, *found)
+        if accepted and not done:
+            done.append(action(self))
+        return accepted
 
-    monkeypatch.setattr(search.Search, "_closed", watched)
+    monkeypatch.setattr(state.Search, "offer", watched)
 
 
 def run_out(search):
-    search._clock.limit = 0
+    search.clock.limit = 0
 
 
 def press_ctrl_c(_):
@@ -120,7 +120,7 @@ def press_ctrl_c(_):
 
 @pytest.mark.parametrize(("action", "says"), [(run_out, "time limit"), (press_ctrl_c, "interrupted")])
 def test_a_stopped_search_keeps_its_best_schedule(commitment_day, monkeypatch, action, says):
-    stop_when(monkeypatch, lambda search: math.isfinite(search._cost), action)
+    after_first_schedule(monkeypatch, action)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = hf.solve(commitment_day)
@@ -137,13 +137,39 @@ def test_a_search_stopped_with_nothing_gives_no_schedule(commitment_day):
         hf.solve(commitment_day, time_limit=1e-6)
 
 
-def test_a_schedule_that_did_not_settle_does_not_pass(monkeypatch):
-    monkeypatch.setattr(settling, "_MOST_ROUNDS", 1)
-    monkeypatch.setattr(search, "_MOST_ROUNDS", 0)
-    result = solve(1, network=two_buses(), grid=pcc(90, bus=1), unit=generator(bus=2, must_run=True))
-    assert not result.passed
-    assert result.status == "feasible"
-    assert "did not settle" in result.summary["reason"]
+def test_a_point_that_fails_the_final_check_is_never_a_schedule(monkeypatch):
+    def one_short(self, *arguments, **keywords):
+        found = solve_relaxation(self, *arguments, **keywords)
+        found.x[found.x.argmax()] -= 1e-3
+        return found
+
+    solve_relaxation = relaxation.Relaxation.solve
+    monkeypatch.setattr(relaxation.Relaxation, "solve", one_short)
+    monkeypatch.setattr(refinement, "_MOST_ROUNDS", 2)
+    with pytest.raises(hf.NoScheduleError, match="none is ruled out"):
+        solve(1, grid=pcc(90), site=load(2))
+
+
+def test_the_log_is_printed_on_request_and_kept(commitment_day, capfd):
+    result = hf.solve(commitment_day, verbose=True)
+    lines, entries = capfd.readouterr().err.splitlines(), result.summary["log"]
+    assert len(lines) == len(entries) > 2
+    assert all(
+        entry["stage"] in line and "cost" in line and "gap" in line for entry, line in zip(entries, lines, strict=True)
+    )
+    assert (entries[0]["stage"], entries[0]["cost"]) == ("relaxation", None)
+    costs, bounds = ([entry[key] for entry in entries if entry[key] is not None] for key in ("cost", "bound"))
+    assert (costs, bounds) == (sorted(costs, reverse=True), sorted(bounds))
+    assert (costs[-1], bounds[-1]) == pytest.approx((result.cost, result.bound))
+
+
+def test_each_window_has_its_part_of_the_log(capfd):
+    result = hf.solve(case(2, grid=pcc([10, 20]), site=load(1)), window="1h", verbose=True)
+    assert {entry["window"]: entry["cost"] for entry in result.summary["log"]} == {
+        "2026-01-05T00:00:00+00:00": 10,
+        "2026-01-05T01:00:00+00:00": 20,
+    }
+    assert "Window from 2026-01-05 01:00" in capfd.readouterr().err
 
 
 def tiny_highs():
@@ -176,8 +202,8 @@ def test_it_solves_after_other_code_ran_highs_on_more_threads():
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_on_a_terminal_only(commitment_day, monkeypatch, capfd, terminal):
-    monkeypatch.setattr(clock, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(clock, "_REDRAW_SECONDS", 0)
+    monkeypatch.setattr(log, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(log, "_REDRAW_SECONDS", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     hf.solve(commitment_day, gap=0.2)
     out, err = capfd.readouterr()
@@ -185,7 +211,9 @@ def test_progress_shows_on_a_terminal_only(commitment_day, monkeypatch, capfd, t
     assert all(word in err for word in ("cost", "bound", "gap")) if terminal else err == ""
 
 
-@pytest.mark.parametrize("setting", [{"gap": -1}, {"gap": math.nan}, {"time_limit": 0}, {"threads": 0}])
+@pytest.mark.parametrize(
+    "setting", [{"gap": -1}, {"gap": math.nan}, {"time_limit": 0}, {"threads": 0}, {"solver": "gurobi"}]
+)
 def test_bad_settings_are_refused(setting):
     with pytest.raises(hf.InputError):
         hf.solve(case(1, grid=pcc(10)), **setting)

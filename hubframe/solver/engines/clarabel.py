@@ -17,10 +17,11 @@ from hubframe.solver.presolve import Presolved
 _TOLERANCE = 1e-8
 _ACCEPTABLE = 1e-6
 """For residuals and the gap where it stops short of the tolerance, as it often does at the limit of precision."""
-_NEAR = 2e-7
+_NEAR, _NARROWEST = 2e-7, 1e-4
 _OPTIONS = {
     "verbose": False,
     "direct_solve_method": "qdldl",
+    "max_iter": 200,
     "max_threads": 1,
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
@@ -64,15 +65,17 @@ class Clarabel:
             self._forms.append((which, form))
         matrix = sparse.vstack([matrix for matrix, _ in blocks], format="csr")
         limit = np.concatenate([limit for _, limit in blocks]) - matrix @ presolved.start()
-        # A limit that is far away would put the starting point far away too.
+        # It starts with every slack near 1, so a far limit or a narrow range costs iterations unless it is scaled.
         self._row_scale = np.ones(len(limit))
         inequalities = slice(len(self._equal), self._linear)
         self._row_scale[inequalities] = 1 / np.maximum(np.abs(limit[inequalities]), 1)
+        ranges = np.clip(presolved.upper - presolved.lower, _NARROWEST, 1)[np.r_[capped, floored]]
+        self._row_scale[self._linear - len(ranges) : self._linear] /= ranges
         matrix, self._limit = sparse.diags_array(self._row_scale) @ matrix, self._row_scale * limit
         self._matrix = sparse.csc_matrix(matrix[:, np.flatnonzero(free)])
         self._matrix.eliminate_zeros()
 
-    def solve(self, cost: Floats, iterations: int, *, careful: bool = False) -> Relaxed:
+    def solve(self, cost: Floats, *, careful: bool = False) -> Relaxed:
         """`careful` refines each linear solve, which takes twice as long."""
         presolved = self._presolved
         if presolved.is_infeasible:
@@ -82,7 +85,7 @@ class Clarabel:
         own = cost[presolved.columns]
         # Costs run from a line's losses to shedding. This puts both ends equally far from 1.
         unit = float(np.sqrt(np.abs(own).max())) or 1.0
-        answer, info = self._run(own / unit, iterations, careful)
+        answer, info = self._run(own / unit, careful)
         if (proof := _PROOFS.get(str(answer.status))) is not None:
             return Relaxed(proof)
         x = presolved.start()
@@ -95,10 +98,10 @@ class Clarabel:
         status = Status.OPTIMAL if error <= _ACCEPTABLE else Status.UNKNOWN
         return Relaxed(status, self._cleaned(x), bound if info.res_dual <= 10 * _ACCEPTABLE else -np.inf, duals)
 
-    def _run(self, cost: Floats, iterations: int, careful: bool) -> tuple[Any, Any]:
+    def _run(self, cost: Floats, careful: bool) -> tuple[Any, Any]:
         self._clock.check()
         settings = clarabel.DefaultSettings()
-        for name, value in (_OPTIONS | {"max_iter": iterations, "iterative_refinement_enable": careful}).items():
+        for name, value in (_OPTIONS | {"iterative_refinement_enable": careful}).items():
             setattr(settings, name, value)
         no_squares = sparse.csc_matrix((len(cost), len(cost)))
         solver = clarabel.DefaultSolver(no_squares, cost, self._matrix, self._limit, self._sets, settings)
