@@ -5,7 +5,6 @@ its tangent plane at the last point. That distance is the false loss plus the sq
 removes the first and damps the second, and it costs nothing once the flows rest. The result is a local optimum.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from hubframe.solver.accuracy import Errors
 
 _FIRST, _GROWTH = 1.5, 3.0
 """An inexact step's price starts at so many times its level, and grows by this factor."""
-_MARGIN, _FLOOR = float(os.environ.get("MARGIN", 0.3)), float(os.environ.get("FLOOR", 0.1))
+_MARGIN, _FLOOR = 0.3, 0.1
 """An exact line pays what it would gain by losing more, plus a margin of that and of this share of the level."""
 _RESTART, _HOPELESS = 6, 20
 """Inexact rounds of one step."""

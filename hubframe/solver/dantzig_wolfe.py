@@ -18,7 +18,6 @@ from hubframe.solver.engines.highs import Highs
 from hubframe.solver.engines.relaxed import least
 from hubframe.solver.relaxation import Fixing
 from hubframe.solver.root import Root
-from hubframe.solver.state import DEBUG
 from hubframe.solver.steps import Priced, StepProblem, Steps
 
 _BOX_SHARE, _BOX_GROWTH = 0.02, 1.5
@@ -43,10 +42,6 @@ def decompose(root: Root, steps: Steps) -> bool:
         cost_before = search.cost
         if not master.improve(0.05 * search.allowance):
             break
-        if DEBUG:
-            print(
-                f"   {search.clock.elapsed:.2f} dw {master.bound:.3f} promise {master.promise:.3f} {master.is_boxed_in}"
-            )
         if root.settles(Stage.DANTZIG_WOLFE, master.bound):
             return True
         if root.is_true_cost and search.is_inexact:
@@ -78,8 +73,6 @@ def _try_choices(root: Root, master: "_Master", tried: set[bytes]) -> None:
         if (choice := master.choose(agreed, gap, widening)) is None:
             return
         values, hoped = choice
-        if DEBUG:
-            print(f"   {search.clock.elapsed:.2f} hoped {hoped:.3f}")
         if values.tobytes() not in tried:
             tried.add(values.tobytes())
             if (found := root.attempt(Stage.DANTZIG_WOLFE, Fixing(agreed, values))) is not None:

@@ -14,9 +14,8 @@ from hubframe.program.program import NO_STEP
 from hubframe.program.solution import Duals, Point, Stage, Status
 from hubframe.solver.convex_concave import Penalty, slopes_at
 from hubframe.solver.relaxation import Relaxation
-from hubframe.solver.state import DEBUG, Search
+from hubframe.solver.state import Search
 from hubframe.solver.steps import Split
-
 
 _MOST_ROUNDS = 8
 _MOST_SWEEPS = 4

@@ -8,7 +8,7 @@ from hubframe.program.solution import Point, Stage, Status
 from hubframe.solver.convex_concave import Penalty
 from hubframe.solver.engines.relaxed import Relaxed
 from hubframe.solver.relaxation import NOTHING_FIXED, Fixing
-from hubframe.solver.state import DEBUG, Search
+from hubframe.solver.state import Search
 
 _MOST_ROUNDS = 40
 
@@ -38,10 +38,6 @@ def refine(
             break
         errors, rounded = search.accuracy.measure(relaxed.x), search.rounding.round(relaxed.x, threshold)
         cost, unroundable = program.cost_of(rounded.x), rounded.fractional
-        if DEBUG:
-            print(
-                f"   {search.clock.elapsed:.2f} {stage} {relaxed.status.name} cost {cost:.4f} frac {len(unroundable)} inexact {errors.inexact.sum()} raised {penalty.failures.max()}"
-            )
         if relaxed.status is Status.OPTIMAL and not len(unroundable) and not errors.inexact.any():
             point = Point(rounded.x, cost, search.unroundable, penalty.price, relaxed.duals)
             by_penalty = stage is Stage.ROUNDING and penalty.is_active

@@ -20,7 +20,7 @@ from hubframe.solver.refinement import refine
 from hubframe.solver.relaxation import NOTHING_FIXED, Fixing, Relaxation
 from hubframe.solver.root import Root
 from hubframe.solver.settings import Settings
-from hubframe.solver.state import DEBUG, Search
+from hubframe.solver.state import Search
 from hubframe.solver.steps import Split, Steps, split
 
 _MOST_RESTARTS, _ROUNDS_TO_BE_EXACT = 8, 4
@@ -142,10 +142,6 @@ class _Stages:
             if relaxed.x is None or relaxed.duals is None:
                 return None
             errors = search.accuracy.measure(relaxed.x)
-            if DEBUG:
-                print(
-                    f"   {search.clock.elapsed:.2f} root {self._program.cost_of(relaxed.x):.4f} inexact {errors.inexact.sum()}"
-                )
             if not errors.inexact.any() or not left:
                 break
             penalty = penalty.updated(relaxed.x, errors, relaxed.duals, lowers=False)

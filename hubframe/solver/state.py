@@ -53,9 +53,7 @@ class Search:
 
     def offer(self, stage: Stage, point: Point) -> bool:
         """Keep the point if it is the best so far. False if it fails the final check, which all must pass."""
-        if faults := faults_of(self.program, point.x, point.cost):
-            if DEBUG:
-                print("   rejected", faults)
+        if faults_of(self.program, point.x, point.cost):
             return False
         if point.cost < self.cost:
             self.best = point
@@ -70,8 +68,3 @@ class Search:
     def prove(self, status: Status) -> None:
         if self.best is None and status in (Status.INFEASIBLE, Status.UNBOUNDED):
             self.proof = status
-
-
-import os
-
-DEBUG = os.environ.get("HFDEBUG")
