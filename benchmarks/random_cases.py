@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import hubframe as hf
-from hubframe.workflows import solve
+from hubframe.workflows import single_solve as solve
 
 Fields = dict[str, Any]
 

@@ -29,12 +29,12 @@ if TYPE_CHECKING:
     from hubframe.results import Result as Result
     from hubframe.results import compare as compare
     from hubframe.results import read_result as read_result
-    from hubframe.workflows.foreign import repair as repair
-    from hubframe.workflows.foreign import validate as validate
-    from hubframe.workflows.operate import solve as solve
-    from hubframe.workflows.studies.outages import outages as outages
-    from hubframe.workflows.studies.study import Study as Study
-    from hubframe.workflows.studies.sweep import sweep as sweep
+    from hubframe.studies.outages import outages as outages
+    from hubframe.studies.study import Study as Study
+    from hubframe.studies.sweep import sweep as sweep
+    from hubframe.workflows.schedules.validate import repair as repair
+    from hubframe.workflows.schedules.validate import validate as validate
+    from hubframe.workflows.solve import solve as solve
 
 # Loaded on first use, so that `hubframe --help` does not wait for linopy and pandas.
 _HOMES = {
@@ -49,11 +49,11 @@ _HOMES = {
     "model.model": "Model build",
     "network": "Network",
     "results": "Result compare read_result",
-    "workflows.foreign": "repair validate",
-    "workflows.operate": "solve",
-    "workflows.studies.outages": "outages",
-    "workflows.studies.study": "Study",
-    "workflows.studies.sweep": "sweep",
+    "workflows.schedules.validate": "repair validate",
+    "workflows.solve": "solve",
+    "studies.outages": "outages",
+    "studies.study": "Study",
+    "studies.sweep": "sweep",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

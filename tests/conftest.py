@@ -1,3 +1,4 @@
+from cluster_fixtures import cluster, gate, scheduler, spawn, wait  # noqa: F401
 from hypothesis import Phase, settings
 
 # Shrinking an example that takes a solve would hold up a failing run for minutes.

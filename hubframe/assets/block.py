@@ -7,10 +7,10 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.expression import expression
+from hubframe.algebra.linopy_io import TIME
 from hubframe.algebra.terms import Terms
-from hubframe.assets import part as records
-from hubframe.assets.bridge import TIME
-from hubframe.assets.expression import expression
+from hubframe.assets import block_data as records
 from hubframe.assets.fields import check_carrier
 from hubframe.assets.memory import Memory
 from hubframe.assets.region import add_region

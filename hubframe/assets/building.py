@@ -10,11 +10,11 @@ import linopy
 import numpy as np
 import pandas as pd
 
+from hubframe.algebra.linopy_io import TIME, UNIT, coordinates
 from hubframe.algebra.terms import Terms
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
-from hubframe.assets.bridge import TIME, UNIT, coordinates
-from hubframe.assets.part import ELECTRICAL, Part, Stage, injection_column
+from hubframe.assets.block_data import ELECTRICAL, Part, Stage, injection_column
 from hubframe.assets.registry import type_name
 from hubframe.assets.stack import group_units, stack_units
 from hubframe.assets.writer import Writer

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJsonSchema
 from pydantic.fields import FieldInfo
 
-from hubframe.assets.polygon import check_polygon
+from hubframe.algebra.polygon import check_polygon
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hubframe.algebra.terms import NO_VARIABLE, Floats, Terms
-from hubframe.assets.part import Past
+from hubframe.assets.block_data import Past
 from hubframe.assets.writer import Writer
 
 _ROUNDING_H = 1e-9

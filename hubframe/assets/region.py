@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.polygon import convex_pieces
 from hubframe.algebra.terms import Terms
-from hubframe.assets.polygon import convex_pieces
 from hubframe.assets.writer import Writer
 
 RULE = "operating region"

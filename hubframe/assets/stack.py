@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
+from hubframe.algebra.linopy_io import TIME, UNIT
 from hubframe.assets.asset import Asset
-from hubframe.assets.bridge import TIME, UNIT
 
 ITEM = "item"
 Fields = TypeVar("Fields", bound=BaseModel)

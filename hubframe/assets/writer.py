@@ -6,10 +6,10 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.expression import Axes, Expression, Rule, expression
+from hubframe.algebra.linopy_io import UNIT, add_rows, add_variables, coordinates
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.bridge import UNIT, add_rows, add_variables, coordinates
-from hubframe.assets.expression import Axes, Expression, Rule, expression
-from hubframe.assets.part import Part, Requirement, Stage, Variable
+from hubframe.assets.block_data import Part, Requirement, Stage, Variable
 from hubframe.assets.source import Site
 
 _MISSING_STEPS = (

@@ -8,8 +8,8 @@ from typing import Any
 from hubframe.case.case import Case, load_case, resolved
 from hubframe.case.overrides import apply_overrides
 from hubframe.case.places import Origin
-from hubframe.case.yaml_file import read_yaml
 from hubframe.errors import InputError, suggest
+from hubframe.io.yaml_file import read_yaml
 
 FORMAT = 1
 _KEYS = ("format", "time", "network", "assets")

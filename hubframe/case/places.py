@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from hubframe.assets.checked import worded
-from hubframe.case.yaml_file import YamlFile
 from hubframe.errors import InputError
+from hubframe.io.yaml_file import YamlFile
 
 Keys = Sequence[str | int]
 Section = TypeVar("Section", bound=BaseModel)

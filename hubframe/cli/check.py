@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hubframe.assets.part import POWER, REACTIVE
+from hubframe.ac_check import BaseFlow, base_flow
+from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.case.case import resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.cli.inputs import assignments, case_of
 from hubframe.errors import InputError
-from hubframe.model.circuit import electrical_parts
 from hubframe.model.model import formulate
+from hubframe.model.power_flow.circuit import electrical_parts
 from hubframe.network import Network, read_grid
-from hubframe.validation import BaseFlow, base_flow
 
 
 def check(options: Namespace) -> None:

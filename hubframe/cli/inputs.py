@@ -6,8 +6,8 @@ from typing import Any
 
 from hubframe.case.case import Case
 from hubframe.case.case_file import read_case
-from hubframe.case.yaml_file import parse_value
 from hubframe.errors import InputError
+from hubframe.io.yaml_file import parse_value
 
 
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:

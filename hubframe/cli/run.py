@@ -7,8 +7,8 @@ from pathlib import Path
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION
 from hubframe.cli.inputs import assignments, case_of, search_settings
+from hubframe.execution.checkpoints import Pieces
 from hubframe.results import RESULT_FILES, claim_folder, comparison_text, write_comparison, write_csv, write_files
-from hubframe.workflows.pieces import Pieces
 
 
 def run(options: Namespace) -> int:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import hubframe as hf
-from hubframe.case.yaml_file import parse_value
 from hubframe.cli import FAILS_VALIDATION, NO_SCHEDULE
 from hubframe.cli.inputs import case_of, search_settings
+from hubframe.execution.checkpoints import Kind, Pieces
+from hubframe.io.yaml_file import parse_value
 from hubframe.results import claim_folder
-from hubframe.workflows.pieces import Kind, Pieces
-from hubframe.workflows.studies.study import SOLVED, STUDY_FILES
+from hubframe.studies.study import SOLVED, STUDY_FILES
 
 
 def sweep(options: Namespace) -> int:

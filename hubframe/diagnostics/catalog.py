@@ -10,14 +10,14 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.linopy_io import TIME, UNIT
 from hubframe.algebra.terms import Ints
 from hubframe.assets.asset import Asset
-from hubframe.assets.bridge import TIME, UNIT
-from hubframe.assets.part import Part
+from hubframe.assets.block_data import Part
 from hubframe.assets.source import Site
-from hubframe.model.circuit import DARK_RULE
-from hubframe.model.curves import APPARENT_POWER
-from hubframe.model.sketch import Balance, NetworkLimit, Sketch
+from hubframe.model.asset_cones import APPARENT_POWER
+from hubframe.model.builder import Balance, NetworkLimit, Sketch
+from hubframe.model.power_flow.circuit import DARK_RULE
 from hubframe.program.program import Program
 
 Holder = Literal["row", "lower", "upper", "cone"]

@@ -6,14 +6,14 @@ import numpy as np
 
 from hubframe import solver
 from hubframe.algebra.terms import Floats
-from hubframe.assets.part import POWER, REACTIVE
+from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.diagnostics.catalog import Group, catalog, with_values
 from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.diagnostics.multipliers import Multipliers
 from hubframe.diagnostics.prices import shadow_prices
 from hubframe.errors import listing
-from hubframe.model.circuit import DARK_RULE
-from hubframe.model.sketch import Sketch
+from hubframe.model.builder import Sketch
+from hubframe.model.power_flow.circuit import DARK_RULE
 from hubframe.program.program import Program
 from hubframe.solver.clock import Clock, Stopped
 from hubframe.solver.duals import solve_near

@@ -6,7 +6,7 @@ import numpy as np
 
 from hubframe import solver
 from hubframe.algebra.terms import Floats
-from hubframe.assets.part import POWER, REACTIVE
+from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.model.model import Formulation
 from hubframe.program.cones import A
 from hubframe.program.program import Program

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.assets.part import ELECTRICAL, REACTIVE
-from hubframe.model.sketch import Balance, Sketch
+from hubframe.assets.block_data import ELECTRICAL, REACTIVE
+from hubframe.model.builder import Balance, Sketch
 from hubframe.program.cones import A, Kind
 from hubframe.program.program import Program
 from hubframe.program.solution import Duals, Point

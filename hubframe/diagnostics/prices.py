@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hubframe.algebra.terms import Floats
-from hubframe.assets.part import REACTIVE
+from hubframe.assets.block_data import REACTIVE
 from hubframe.diagnostics.catalog import Group
 from hubframe.diagnostics.multipliers import Multipliers
-from hubframe.model.circuit import DARK_RULE
-from hubframe.model.sketch import Sketch
+from hubframe.model.builder import Sketch
+from hubframe.model.power_flow.circuit import DARK_RULE
 from hubframe.program.cones import A, B
 from hubframe.program.program import Program
 

@@ -13,17 +13,17 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from hubframe.algebra.linopy_io import TIME, coordinates, expression_data
 from hubframe.algebra.terms import Floats, Terms
-from hubframe.assets.bridge import TIME, coordinates, expression_data
+from hubframe.assets.block_data import Past, Stage, injection_column
 from hubframe.assets.building import build_parts, time_axis
-from hubframe.assets.part import Past, Stage, injection_column
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, suggest
-from hubframe.model import curves, pools
-from hubframe.model.circuit import Circuit, read_circuit, size_mva
-from hubframe.model.networks import MODELS, PowerFlow, single_bus
-from hubframe.model.sketch import Sketch
+from hubframe.model import asset_cones, carriers
+from hubframe.model.builder import Sketch
+from hubframe.model.power_flow.branch_flow import MODELS, PowerFlow, single_bus
+from hubframe.model.power_flow.circuit import Circuit, read_circuit, size_mva
 from hubframe.model.to_program import read_program
 from hubframe.program.lp_file import lp_lines
 from hubframe.program.program import Program
@@ -137,10 +137,10 @@ def formulate(
         stage = Stage(linopy.Model(), case.time.index, case.time.hours, history or {}, reaches_end)
         sketch = Sketch(case, stage, build_parts(stage, case.units))
         if not is_window:
-            pools.check_supplies(sketch)
-        pools.balance_pools(sketch)
-        curves.add_circles(sketch, MODELS[model].hexagons)
-        curves.add_squares(sketch)
+            carriers.check_supplies(sketch)
+        carriers.balance_pools(sketch)
+        asset_cones.add_circles(sketch, MODELS[model].hexagons)
+        asset_cones.add_squares(sketch)
         circuit, power_flow = None, PowerFlow()
         if balance_power and feeder is None:
             single_bus(sketch)

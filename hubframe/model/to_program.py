@@ -4,11 +4,11 @@ import linopy
 import numpy as np
 from scipy import sparse
 
+from hubframe.algebra.linopy_io import TIME, read_columns, read_rows, read_terms
 from hubframe.algebra.terms import NO_VARIABLE
-from hubframe.assets.bridge import TIME, read_columns, read_rows, read_terms
 from hubframe.errors import InputError
+from hubframe.model.builder import Sketch
 from hubframe.model.cone_family import flatten
-from hubframe.model.sketch import Sketch
 from hubframe.program.program import NO_STEP, Program
 
 

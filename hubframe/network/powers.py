@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hubframe.errors import InputError, listing, suggest
+from hubframe.io import name_key
 from hubframe.network.elements import Elements, find_bus, spans
 from hubframe.network.spec import InjectionRule, Network, Selection
-from hubframe.tables import name_key
 
 _NO_RULE = -1
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from hubframe.errors import InputError, suggest
-from hubframe.results import asset_charts, feeder_chart, network_charts, quantity_charts
-from hubframe.results.charts import MUTED, Chart
 from hubframe.results.dataset import has_network, local_time, local_times, step_position
+from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts
+from hubframe.results.report.charts import MUTED, Chart
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

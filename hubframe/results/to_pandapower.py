@@ -13,8 +13,8 @@ _PARTS = {"power": 1, "reactive": 1j}
 
 
 def net_of_step(dataset: xr.Dataset, step: int) -> Any:
+    from hubframe.ac_check import Connection, Dispatch, solved_net
     from hubframe.network import Grid
-    from hubframe.validation import Connection, Dispatch, solved_net
 
     if "network" not in dataset.attrs:
         raise InputError("This result has no network, so there is no pandapower net to give.")

@@ -109,7 +109,7 @@ class _Stages:
         return Multistart(search, self._split, search.best).run(seed)
 
     def _tighten_bounds(self, inexact: np.ndarray) -> None:
-        """The cuts follow from the case's limits and would distort its prices, so they get a relaxation of their own."""
+        """The cuts would distort the case's prices, so they get a relaxation of their own."""
         search, cones = self._search, self._program.cones
         if search.best is not None:
             inexact = inexact | (search.accuracy.by_step(search.best.penalty) > 0)

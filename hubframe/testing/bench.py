@@ -9,8 +9,8 @@ import numpy as np
 from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
+from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE, Part, Past
 from hubframe.assets.fields import Profile, Varies
-from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE, Part, Past
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import marked_fields
 from hubframe.model.model import Formulation, formulate
@@ -18,7 +18,7 @@ from hubframe.program.program import Program
 from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
 from hubframe.testing.tiny import Given
-from hubframe.workflows.solve import search
+from hubframe.workflows.single_solve import search
 
 UNIT = "unit"
 MARKET_MW = 1e6

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from hubframe.assets.asset import Asset
+from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE
 from hubframe.assets.fields import Varies
-from hubframe.assets.part import ELECTRICAL, POWER, REACTIVE
 from hubframe.assets.registry import type_name
 from hubframe.case.resolved import marked_fields
 from hubframe.errors import InputError, NoScheduleError, PluginError, suggest
@@ -22,9 +22,9 @@ from hubframe.model.model import formulate
 from hubframe.results import Result, read_result
 from hubframe.testing.bench import MARKET_MW, UNIT, Bench, Run, part_of
 from hubframe.testing.tiny import START, Given, listed_steps
-from hubframe.workflows.links import raw_links
-from hubframe.workflows.operate import solve
-from hubframe.workflows.slices import ADVICE, Slices
+from hubframe.workflows.horizon.time_coupling import raw_links
+from hubframe.workflows.horizon.window_check import ADVICE, Slices
+from hubframe.workflows.solve import solve
 
 _CHECKS = ("carriers", "limits", "ac", "saving", "several", "steps", "out_of_service", "windows")
 _LEAST_HOURS, _USUAL_HOURS = 4, 6

@@ -12,7 +12,7 @@ from hubframe.case.case import Case
 from hubframe.case.resolved import marked_fields
 from hubframe.errors import suggest
 from hubframe.results import Result
-from hubframe.workflows.operate import solve
+from hubframe.workflows.solve import solve
 
 START = "2026-01-05 00:00"
 Given = Asset | Mapping[str, Any]

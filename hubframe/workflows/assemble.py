@@ -10,8 +10,8 @@ import xarray as xr
 from pydantic_core import to_jsonable_python
 
 from hubframe.algebra.terms import Floats
+from hubframe.assets.block_data import POWER, Part, injection_column
 from hubframe.assets.building import time_axis
-from hubframe.assets.part import POWER, Part, injection_column
 from hubframe.assets.registry import type_name
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.model import Formulation

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from hubframe.ac_check import AcFlow, Connection, Dispatch, Former, Violation, check_ac
 from hubframe.algebra.terms import Floats
-from hubframe.assets.part import POWER, REACTIVE
-from hubframe.model.circuit import electrical_parts, nodes_of, size_mva
+from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.model.model import Formulation
-from hubframe.validation import AcFlow, Connection, Dispatch, Former, Violation, check_ac
+from hubframe.model.power_flow.circuit import electrical_parts, nodes_of, size_mva
 
 EXACT_VOLTAGE_PU, EXACT_EXCHANGE_MVA = 1e-4, 1e-3
 

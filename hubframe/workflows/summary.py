@@ -14,13 +14,13 @@ import pandas as pd
 import xarray as xr
 
 import hubframe
+from hubframe.ac_check import Violation
 from hubframe.algebra.terms import Floats
 from hubframe.case.resolved import ResolvedCase
 from hubframe.program.solution import gap_between
 from hubframe.results import Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count
-from hubframe.validation import Violation
 
 
 def finish(
@@ -84,7 +84,7 @@ def _heating_notes(deliberate_mw: Floats, losses_mw: Floats, hours: float) -> li
     finding = (
         f"may heat the lines on purpose: they lose {total:.3g} MWh then"
         if math.isnan(extra)
-        else f"heats the lines on purpose: reactive power causes {extra:.3g} MWh of their {total:.3g} MWh of losses then"
+        else f"heats the lines on purpose: reactive power causes {extra:.3g} of the {total:.3g} MWh lost then"
     )
     return [
         f"In {count(int(steps.sum()), 'step')} losing power pays, and the schedule {finding}. "

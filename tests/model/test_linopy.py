@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hubframe as hf
-from hubframe.assets.polygon import check_polygon, convex_pieces
+from hubframe.algebra.polygon import check_polygon, convex_pieces
 
 
 def asset(build):

@@ -9,8 +9,8 @@ import pandapower.networks as pn
 import pandas as pd
 import pytest
 
+from hubframe.ac_check import base_flow
 from hubframe.network import Network, read_grid
-from hubframe.validation import base_flow
 
 
 def sweep(grid, feeder):

@@ -7,9 +7,9 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+from hubframe.ac_check import base_flow
 from hubframe.errors import InputError
 from hubframe.network import Grid, Network, read_grid
-from hubframe.validation import base_flow
 
 
 def grid_of(source="ieee33", **fields):

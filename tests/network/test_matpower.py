@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hubframe.ac_check import base_flow
 from hubframe.errors import InputError
 from hubframe.network import Network, read_grid
 from hubframe.network.readers.matlab import Script
-from hubframe.validation import base_flow
 
 CASE = """function mpc = small
 %% A synthetic feeder in ohms and kVA.

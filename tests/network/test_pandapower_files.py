@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandapower.io_utils import to_dict_of_dfs
 
+from hubframe.ac_check import base_flow
 from hubframe.errors import InputError
 from hubframe.network import Network, read_grid
-from hubframe.validation import base_flow
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hubframe.ac_check import base_flow
 from hubframe.errors import InputError
 from hubframe.network import Network, read_grid
 from hubframe.network.readers.headers import interpret
-from hubframe.validation import base_flow
 
 STACKED = """Feeder 7
 Bus data

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hubframe.errors import InputError
 from hubframe.results import Result
-from hubframe.results.feeder_layout import lay_out
+from hubframe.results.report.feeder_layout import lay_out
 
 
 def traces(figure, name):

@@ -5,7 +5,7 @@ from cases import battery, case, load, pcc, two_buses
 
 import hubframe as hf
 from hubframe.cli import main
-from hubframe.workflows.studies.variants import read_variants
+from hubframe.studies.variants import read_variants
 
 SIZE, DEMAND = "assets.cell.capacity_mwh", "assets.town.p_mw"
 CASE = """format: 1

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator,
 
 from hubframe.case.time_axis import parse_zone
 from hubframe.errors import InputError, suggest
-from hubframe.tables import DecimalMark
+from hubframe.io import DecimalMark
 
 
 class Column(BaseModel):

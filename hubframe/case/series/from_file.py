@@ -17,8 +17,8 @@ from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.series.units import unit_warning
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, listing, suggest
-from hubframe.tables import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
-from hubframe.tables.cells import kind_of
+from hubframe.io import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
+from hubframe.io.cells import kind_of
 
 _Kept = TypeVar("_Kept")
 _KEPT_PER_TABLE = 16

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hubframe.case.time_axis import YEARS
-from hubframe.tables import Cell
-from hubframe.tables.cells import LONGEST_VALUE
+from hubframe.io import Cell
+from hubframe.io.cells import LONGEST_VALUE
 
 Floats: TypeAlias = NDArray[np.float64]
 Rows: TypeAlias = NDArray[np.int64]

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hubframe.errors import InputError, suggest
+from hubframe.io import read_sheets, read_text
 from hubframe.network.elements import Elements
 from hubframe.network.readers.builtin import BUILT_IN, read_built_in
 from hubframe.network.readers.matpower import read_matpower
@@ -10,7 +11,6 @@ from hubframe.network.readers.pandapower_files import is_pandapower_workbook, re
 from hubframe.network.readers.pandapower_tables import from_pandapower
 from hubframe.network.readers.typed import read_typed
 from hubframe.network.spec import Network, Table
-from hubframe.tables import read_sheets, read_text
 
 _NEVER_READ = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle, which can run code. Save it with pandapower.to_json"),

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from hubframe.errors import InputError, listing
+from hubframe.io import Sheet, read_sheet, read_sheets
 from hubframe.network.readers.columns import Columns, find_tables, is_bus_table, is_line_table
 from hubframe.network.spec import Network, Table
-from hubframe.tables import Sheet, read_sheet, read_sheets
 
 # A table of these has buses and powers too, and must not be taken for loads.
 _OTHER_UNITS = re.compile(r"(?<![a-z])((gen|dg)s?(data)?(?![a-z])|generat|pv|solar|wind|stor|batter|capacitor|result)")

@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from hubframe.errors import InputError, listing, suggest
+from hubframe.io import Sheet, Table, is_missing, name_key, parse_numbers
 from hubframe.network.feeder import Floats, Ints
 from hubframe.network.readers.headers import MEANINGS, interpret, squeeze, unit_in
 from hubframe.network.spec import Network, bus_text
 from hubframe.network.spec import Table as TableSpec
-from hubframe.tables import Sheet, Table, is_missing, name_key, parse_numbers
 
 # Where the case gives the unit of active power, these go with it.
 _MATCHING = {"w": ("var", "va"), "kw": ("kvar", "kva"), "mw": ("mvar", "mva")}

@@ -1,0 +1,18 @@
+"""The AC check. pandapower's power flow judges a schedule from its injections alone."""
+
+from hubframe.ac_check.base import BaseFlow, base_flow
+from hubframe.ac_check.check import check_ac, solved_net
+from hubframe.ac_check.dispatch import Connection, Dispatch, Former
+from hubframe.ac_check.outcome import AcFlow, Violation
+
+__all__ = [
+    "AcFlow",
+    "BaseFlow",
+    "Connection",
+    "Dispatch",
+    "Former",
+    "Violation",
+    "base_flow",
+    "check_ac",
+    "solved_net",
+]

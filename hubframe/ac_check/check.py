@@ -1,0 +1,202 @@
+"""Checks a dispatch against the AC power flow of every step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from hubframe.ac_check.dispatch import Dispatch
+from hubframe.ac_check.limits import Findings
+from hubframe.ac_check.outcome import AcFlow
+from hubframe.ac_check.power_flow import Flows, PowerFlow, run, without_phase_shift
+from hubframe.ac_check.slacks import NONE, Slacks, choose_slacks
+from hubframe.errors import InputError, listing
+from hubframe.network import Feeder, Grid
+from hubframe.network.feeder import Complexes, Floats, Ints
+from hubframe.network.nets import quiet, to_net
+
+_CENTRING_ROUNDS = 8
+_CENTRED_PU = 1e-6
+
+
+def check_ac(
+    grid: Grid | None,
+    feeder: Feeder | None,
+    dispatch: Dispatch,
+    *,
+    tolerance_scale: float = 1.0,
+    progress: bool = False,
+) -> AcFlow:
+    """Solve every step and list the limits it breaks. `tolerance_scale` multiplies the tolerances that are in kVA."""
+    findings = Findings(dispatch, tolerance_scale)
+    if grid is None or feeder is None:
+        return _check_one_bus(dispatch, findings)
+    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder)
+    flows = solver.unsolved(len(dispatch.times))
+    with tqdm(
+        total=len(dispatch.times), desc="AC check", unit="step", leave=False, delay=1, disable=not progress or None
+    ) as bar:
+        for first in range(0, len(dispatch.times), solver.steps_per_call):
+            steps = np.arange(first, min(first + solver.steps_per_call, len(dispatch.times)))
+            flows.put(steps, _solve(solver, feeder, dispatch, slacks, steps))
+            bar.update(len(steps))
+
+    power, slack_vm_pu = slacks.others.copy(), np.full(dispatch.power.shape, np.nan)
+    step, tree = np.nonzero(slacks.unit != NONE)
+    unit, islanded = slacks.unit[step, tree], slacks.islanded[step, tree]
+    power[step, unit] = flows.slack_power[step, tree]
+    power[~flows.converged] = np.nan * 1j
+    slack_vm_pu[step, unit] = np.where(islanded, slacks.vm_pu[step, tree], np.nan)
+    error = np.full(power.shape, np.nan * 1j)
+    error[step, unit] = np.where(islanded | dispatch.scheduled_exchange, (power - dispatch.power)[step, unit], np.nan)
+    dark = (slacks.unit == NONE)[:, slacks.tree_of_unit]
+
+    buses, nodes = tuple(feeder.node_of_bus), list(feeder.node_of_bus.values())
+    names = tuple(branch.name for branch in solver.branches)
+    limits = grid.tables["bus"].set_index("id").loc[list(buses)]
+    findings.convergence(flows.converged)
+    findings.voltages(buses, flows.vm_pu, limits.min_vm_pu.to_numpy(), limits.max_vm_pu.to_numpy())
+    findings.loadings(names, flows.loading_percent)
+    findings.connections(power)
+    findings.should_be_zero(dispatch.units, "imbalance_mva", np.where(np.isnan(slack_vm_pu), 0, error))
+    findings.should_be_zero(dispatch.units, "dark_mva", np.where(dark, slacks.others, 0))
+    scheduled = np.nan if dispatch.scheduled_vm_pu is None else dispatch.scheduled_vm_pu[:, nodes]
+    return AcFlow(
+        violations=findings.worst_first(),
+        notes=_notes(feeder, dispatch, slacks),
+        bus_names=buses,
+        vm_pu=flows.vm_pu,
+        power=power,
+        slack_vm_pu=slack_vm_pu,
+        exchange_error_mva=_largest(error),
+        voltage_error_pu=_largest(flows.vm_pu - scheduled),
+        losses_mw=np.where(flows.converged, flows.loss_mw.sum(axis=1), np.nan),
+        branch_names=names,
+        branch_from=tuple(branch.buses[0] for branch in solver.branches),
+        branch_to=tuple(branch.buses[1] for branch in solver.branches),
+        p_from_mw=flows.p_from_mw,
+        q_from_mvar=flows.q_from_mvar,
+        loss_mw=flows.loss_mw,
+        loading_percent=flows.loading_percent,
+        links=solver.links,
+    )
+
+
+def _largest(errors: Floats | Complexes) -> Floats:
+    """The largest size in each step; NaN where all are."""
+    largest: Floats = np.fmax.reduce(np.abs(errors), axis=1, initial=np.nan)
+    return largest
+
+
+def _solve(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
+    """Solve these steps, and move their free set points in `slacks` until the voltages are centred in their limits."""
+    place = {bus: at for at, bus in enumerate(feeder.node_of_bus)}
+    bus_of_unit = np.array([*(place.get(bus or "", NONE) for bus in dispatch.buses), NONE])
+    injection = np.zeros((len(steps), len(place)), complex)
+    np.add.at(injection.T, bus_of_unit[:-1], slacks.others[steps].T)
+    slack_bus, nodes = bus_of_unit[slacks.unit[steps]], list(feeder.node_of_bus.values())
+    flows = solver.solve(injection, slack_bus, slacks.vm_pu[steps])
+    for _ in range(_CENTRING_ROUNDS if slacks.free[steps].any() else 0):
+        above, below = feeder.v_max_pu[nodes] - flows.vm_pu, flows.vm_pu - feeder.v_min_pu[nodes]
+        trees = (solver.tree_of_bus == tree for tree in range(len(feeder.root)))
+        move = np.column_stack([above[:, tree].min(axis=1) - below[:, tree].min(axis=1) for tree in trees]) / 2
+        move = np.where(slacks.free[steps] & (np.abs(move) > _CENTRED_PU), move, 0)
+        if not len(again := np.flatnonzero(move.any(axis=1))):
+            break
+        slacks.vm_pu[steps] += move
+        flows.put(again, solver.solve(injection[again], slack_bus[again], slacks.vm_pu[steps[again]]))
+    return flows
+
+
+def _notes(feeder: Feeder, dispatch: Dispatch, slacks: Slacks) -> tuple[str, ...]:
+    def when(steps: Any) -> str:
+        first = f"{dispatch.times[steps.argmax()]:%Y-%m-%d %H:%M}"
+        return f"at {first}" if steps.sum() == 1 else f"in {steps.sum()} steps from {first}"
+
+    notes = [
+        f'The schedule gives the island no voltage {when((slacks.free & (slacks.unit == unit)).any(axis=1))}: "'
+        f'{dispatch.units[unit]}", the largest running grid-forming unit, holds it, at the set point that centres '
+        "the voltages in their limits."
+        for unit in np.unique(slacks.unit[slacks.free])
+    ]
+    for tree in np.flatnonzero((slacks.unit == NONE).any(axis=0)):
+        able = [f'"{dispatch.units[f.unit]}"' for f in dispatch.formers if slacks.tree_of_unit[f.unit] == tree]
+        remedy = f"These could form the grid: {listing(able)}." if able else "It has no grid-forming unit."
+        root = feeder.node_names[feeder.root[tree]]
+        notes.append(f"The island of bus {root} is dark {when(slacks.unit[:, tree] == NONE)}. {remedy}")
+    return tuple(notes)
+
+
+def _check_one_bus(dispatch: Dispatch, findings: Findings) -> AcFlow:
+    slacks = choose_slacks(None, dispatch)
+    power, connected = slacks.others.copy(), ~slacks.islanded[:, 0]
+    surplus, slack = power.sum(axis=1), slacks.unit[connected, 0]
+    power[connected, slack] = -surplus[connected]
+    error = np.abs(surplus)
+    error[connected] = np.abs(power - dispatch.power)[connected, slack] if dispatch.scheduled_exchange else np.nan
+    findings.connections(power)
+    findings.should_be_zero(["island"], "imbalance_mva", np.where(connected, 0, surplus)[:, None])
+    nothing = np.empty((len(power), 0))
+    return AcFlow(
+        violations=findings.worst_first(),
+        notes=(),
+        bus_names=(),
+        vm_pu=nothing,
+        power=power,
+        slack_vm_pu=np.full(power.shape, np.nan),
+        exchange_error_mva=error,
+        voltage_error_pu=np.full(len(power), np.nan),
+        losses_mw=np.zeros(len(power)),
+        branch_names=(),
+        branch_from=(),
+        branch_to=(),
+        p_from_mw=nothing,
+        q_from_mvar=nothing,
+        loss_mw=nothing,
+        loading_percent=nothing,
+        links=(),
+    )
+
+
+def solved_net(grid: Grid, feeder: Feeder, dispatch: Dispatch, step: int) -> Any:
+    """One step as a solved pandapower net, with an element named after each unit.
+
+    Slacks are external grids, units that only ever consume are loads, and the others are static generators.
+    A step that is dark or does not converge comes back with `converged` false and no results.
+    """
+    count = len(dispatch.times)
+    if not -count <= step < count:
+        raise InputError(f"There is no step {step}. Choose from 0 to {count - 1}.")
+    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder)
+    flows = _solve(solver, feeder, dispatch, slacks, np.array([step]))
+    net = _net_of_step(grid, dispatch, slacks, step)
+    if not len(net.ext_grid) or not flows.converged[0]:
+        return net
+    index = grid.tables["bus"].reset_index().set_index("id")["index"][list(feeder.node_of_bus)]
+    # A DC power flow finds the angles behind phase shifts, but cannot take a line with no reactance.
+    if run(net, **solver.options, init="dc") and np.allclose(net.res_bus.vm_pu[index], flows.vm_pu[0], equal_nan=True):
+        return net
+    unshifted = replace(grid, tables=grid.tables | {"trafo": without_phase_shift(grid)})
+    net = _net_of_step(unshifted, dispatch, slacks, step)
+    run(net, **solver.options, init_vm_pu=float(net.ext_grid.vm_pu.mean()), init_va_degree="flat")
+    return net
+
+
+def _net_of_step(grid: Grid, dispatch: Dispatch, slacks: Slacks, step: int) -> Any:
+    net = to_net({name: table for name, table in grid.tables.items() if name != "ext_grid"}, grid.f_hz)
+    index = dict(zip(net.bus["id"], net.bus.index, strict=True))
+    bus, names = np.array([index.get(bus, NONE) for bus in dispatch.buses]), np.array(dispatch.units, object)
+    fixed = (slacks.tree_of_unit != NONE) & ~np.isin(np.arange(len(names)), slacks.unit[step])
+    consumes = (dispatch.power.real <= 0).all(axis=0) & (dispatch.power.real < 0).any(axis=0)
+    with quiet():
+        import pandapower
+
+        for unit, vm_pu in zip(slacks.unit[step], slacks.vm_pu[step], strict=True):
+            if unit != NONE:
+                pandapower.create_ext_grid(net, bus[unit], vm_pu=vm_pu, name=names[unit])
+        for create, units, sign in ((pandapower.create_loads, consumes, -1), (pandapower.create_sgens, ~consumes, 1)):
+            if (units := units & fixed).any():
+                power = sign * slacks.others[step, units]
+                create(net, bus[units], p_mw=power.real, q_mvar=power.imag, name=names[units])
+    return net

@@ -1,0 +1,1 @@
+"""Runs long jobs: checkpoints, fingerprints of their inputs, and Dask."""

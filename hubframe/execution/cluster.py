@@ -1,0 +1,197 @@
+"""Runs the tasks of a study on Dask, and saves each piece as it comes back."""
+
+import logging
+import queue
+import sys
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+import hubframe
+from hubframe.assets.registry import plugin_sources
+from hubframe.errors import InputError, NoScheduleError
+from hubframe.execution.checkpoints import Folder, Kind, open_pieces, progress_bar, say
+from hubframe.execution.local import local_cluster
+
+Work = Callable[[], xr.Dataset]
+_SECONDS_TO_CONNECT = 10
+
+
+@dataclass(frozen=True)
+class Task:
+    key: str
+    """The fingerprint of its inputs."""
+    prepare: Callable[[], Work]
+    """Called here, just before the work is sent, so that a long study does not hold all its inputs at once."""
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where to run: on so many local processes, or at a scheduler's address."""
+
+    workers: int | None
+    scheduler: str | None
+    threads: int
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
+            raise InputError(f"The number of workers is {self.workers}. Give a whole number, 1 or more.")
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError("Give the scheduler as its address, such as tcp://127.0.0.1:8786.")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("A scheduler brings its own workers. Give a number of workers or a scheduler, not both.")
+
+
+def failure(error: Exception | str) -> xr.Dataset:
+    """The piece of a run that has no result."""
+    known = "no_schedule" if isinstance(error, NoScheduleError) else "bad_input"
+    return xr.Dataset(attrs={"status": "failed" if isinstance(error, str) else known, "reason": str(error)})
+
+
+def run_tasks(
+    tasks: Sequence[Task], kind: Kind, cluster: Cluster, checkpoints: Folder | None, progress: bool
+) -> dict[str, xr.Dataset]:
+    """Each task's piece, by its key. A crash is not saved, so it is tried again on resuming."""
+    unique = {task.key: task for task in tasks}
+    with open_pieces(checkpoints, kind) as pieces:
+        saved = pieces.keys()
+        done = {key: piece for key in saved & unique.keys() if (piece := pieces.load(key)) is not None}
+        if progress:
+            pieces.announce(len(done), len(done) + len(saved - unique.keys()))
+        if waiting := [task for key, task in unique.items() if key not in done]:
+            with (
+                progress_bar(len(unique), kind, progress, len(done)) as bar,
+                _connected(cluster, len(waiting)) as (client, slots),
+            ):
+                for key, piece in _completed(client, slots, waiting):
+                    if piece.attrs["status"] != "failed":
+                        pieces.save(key, piece)
+                    done[key] = piece
+                    bar.update()
+    return done
+
+
+@contextmanager
+def _connected(cluster: Cluster, tasks: int) -> Iterator[tuple[Any, Callable[[], int]]]:
+    """A client, and a function that gives the number of workers."""
+    with ExitStack() as stack:
+        workers, count = None, min(cluster.workers or max(_cores() // cluster.threads, 1), tasks)
+        if cluster.scheduler is None:
+            workers = stack.enter_context(local_cluster(count))
+
+        import dask
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+
+        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}))
+        # A client that loses its scheduler logs a traceback, where the error below says it all.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        address = cluster.scheduler if workers is None else workers.address
+        try:
+            # A client that fails on a malformed address hangs as it is closed.
+            get_address_host_port(address)
+            client = stack.enter_context(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, as in tcp://127.0.0.1:8786."
+            ) from None
+        if workers is None and not client.nthreads():
+            say(f"The scheduler at {address} has no workers yet. Waiting for one.")
+
+        def slots() -> int:
+            if workers is not None and not workers.alive:
+                raise InputError("The local workers do not start. Their messages are above.")
+            return count if workers is not None else max(len(client.nthreads()), 1)
+
+        try:
+            yield client, slots
+        except (OSError, CancelledError):
+            raise InputError(f"Lost the scheduler at {address}. Run this again; what is saved will be used.") from None
+
+
+def _cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+def _completed(client: Any, slots: Callable[[], int], tasks: list[Task]) -> Iterator[tuple[str, xr.Dataset]]:
+    from distributed import KilledWorker
+
+    entry, plugins = _entry(), _plugin_modules()
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    running: dict[Any, Task] = {}
+    waiting, is_alone = tasks[::-1], False
+    # Dask blames a worker's death on every task that it held. Each is tried alone at the end, to find the culprit.
+    suspects: list[Task] = []
+    while waiting or running or suspects:
+        if client.status != "running":
+            raise CancelledError
+        if not waiting and not running:
+            waiting, is_alone = [suspects.pop(0)], True
+        for _ in range(min(2 * slots() - len(running), len(waiting))):
+            task = waiting.pop()
+            future = client.submit(entry, *_packed(task.prepare(), plugins), key=f"hubframe-{uuid.uuid4().hex}")
+            running[future] = task
+            future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=1)
+            outcome, value = future.result()
+        except queue.Empty:
+            continue
+        except KilledWorker:
+            if not is_alone:
+                suspects.append(running.pop(future))
+                continue
+            outcome, value = "failed", "Each worker that tried this run died. It may need more memory."
+        if outcome == "unfit":
+            raise InputError(f"A worker cannot run this study: {value}. Install the same packages there as here.")
+        yield running.pop(future).key, value if outcome == "done" else failure(value)
+        future.release()
+
+
+def _packed(work: Work, plugins: dict[str, tuple[str, str]]) -> tuple[bytes, bytes]:
+    """The plugins that the work needs, and the work. Other plugins may need what the worker lacks."""
+    import cloudpickle
+
+    try:
+        payload = cloudpickle.dumps(work)
+    except Exception as error:
+        raise InputError(
+            f"The case cannot be sent to a worker: {error}. Put its asset types in a plugin file."
+        ) from None
+    # A pickle holds the names of the modules that it refers to.
+    return cloudpickle.dumps(dict(plugin for name, plugin in plugins.items() if name.encode() in payload)), payload
+
+
+def _plugin_modules() -> dict[str, tuple[str, str]]:
+    """The file and the text of each plugin that was loaded from a file, by its module's name."""
+    sources = plugin_sources()
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    return {name: (file, sources[file]) for name, file in files.items() if file in sources}
+
+
+def _entry() -> Callable[[bytes, bytes], tuple[str, Any]]:
+    """A nested function travels as code, so a scheduler needs no hubframe and a worker can say that it lacks it."""
+    version = hubframe.__version__
+
+    def run(plugins: bytes, payload: bytes) -> tuple[str, Any]:
+        import pickle
+
+        try:
+            from hubframe import __version__
+            from hubframe.execution.worker import perform
+        except ImportError as error:
+            return "unfit", str(error)
+        if __version__ != version:
+            return "unfit", f"it has hubframe {__version__}, and this is {version}"
+        return perform(pickle.loads(plugins), payload)
+
+    return run

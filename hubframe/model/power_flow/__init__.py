@@ -1,0 +1,1 @@
+"""The network models: a file for each, and what they share."""

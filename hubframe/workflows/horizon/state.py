@@ -1,0 +1,184 @@
+"""The state of the assets at a step of a result, in the form that `formulate` takes."""
+
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hubframe.algebra.linopy_io import read_columns
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.assets.block_data import Part, Past
+from hubframe.assets.registry import type_name
+from hubframe.case.resolved import ResolvedCase
+from hubframe.case.time_axis import local_moment
+from hubframe.errors import InputError, listing, suggest
+from hubframe.model.builder import Sketch
+from hubframe.model.model import formulate
+from hubframe.results import Result, read_result
+from hubframe.results.dataset import local_times, names
+from hubframe.results.wording import moment
+
+History = dict[str, Past]
+Source = Result | str | os.PathLike[str]
+_NO_PAST = Past(np.zeros(0), np.zeros(0))
+# A range may be a narrow band of what the variable can hold, but a slip of units is a factor of 100 or 1000.
+_FAR_BEYOND = 10
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a run starts from, if not from the values in its case."""
+
+    history: History = field(default_factory=dict)
+    ends: dict[str, float] = field(default_factory=dict)
+    """The values that cyclic variables must return to."""
+    notes: tuple[str, ...] = ()
+
+
+def state_labels(parts: Iterable[Part]) -> dict[str, Ints]:
+    """Each state variable's column at each step, by "<asset>.<quantity>"."""
+    return {
+        f"{name}.{quantity}": part.variables[quantity].labels[row]
+        for part in parts
+        for row, name in enumerate(part.names)
+        for quantity in sorted(part.states)
+    }
+
+
+class Record:
+    """The values that some state variables took in a result, and before it."""
+
+    def __init__(self, dataset: xr.Dataset, keys: Collection[str], before: Mapping[str, Past] | None = None) -> None:
+        self._hours = float(dataset.attrs["step_hours"])
+        self._before = _memory(dataset) | dict(before or {})
+        columns = dict(zip(names(dataset, "column"), dataset["schedule"].values.T, strict=True))
+        profiles = dict(zip(names(dataset, "profile_name"), dataset["profile"].values.T, strict=True))
+        steps = dataset.sizes["time"]
+        self._values: dict[str, Floats] = {key: columns.get(key, np.zeros(steps)) for key in keys}
+        for key in keys:
+            service = f"{key.rpartition('.')[0]}.in_service"
+            self._values[service] = profiles.get(service, np.ones(steps))
+
+    def history_at(self, step: int, depth: int | None = None) -> History:
+        """Before a step. `depth` keeps only so many of the result's own steps."""
+        first = 0 if depth is None else max(step - depth, 0)
+        ago = (step - np.arange(first, step, dtype=np.float64)) * self._hours
+        history = {}
+        for key, values in self._values.items():
+            past = self._before.get(key, _NO_PAST)
+            if step or past.values.size:
+                hours_ago = np.concatenate([past.hours_ago + step * self._hours, ago])
+                history[key] = Past(hours_ago, np.concatenate([past.values, values[first:step]]))
+        return history
+
+
+def _memory(dataset: xr.Dataset) -> History:
+    if "memory_value" not in dataset:
+        return {}
+    pairs = zip(names(dataset, "memory_asset"), names(dataset, "memory_quantity"), strict=True)
+    keys = np.array([f"{asset}.{quantity}" for asset, quantity in pairs], dtype=object)
+    ago = (dataset["time"].values[0] - dataset["memory_time"].values) / np.timedelta64(1, "h")
+    return {key: Past(ago[keys == key], dataset["memory_value"].values[keys == key]) for key in dict.fromkeys(keys)}
+
+
+def as_result(source: Source) -> Result:
+    if not isinstance(source, Result | str | os.PathLike):
+        raise InputError(f"Expected a Result or the folder of one, not {type(source).__name__}.")
+    return source if isinstance(source, Result) else read_result(source)
+
+
+def known_states(dataset: xr.Dataset, case: ResolvedCase, keys: Iterable[str]) -> list[str]:
+    """Those that the result holds in full, for an asset of the same name and type."""
+    types = dict(zip(names(dataset, "asset"), names(dataset, "asset_type"), strict=True))
+    same = {name for name, unit in case.units.items() if types.get(name) == type_name(type(unit))}
+    whole = set(dataset["column"].values[np.isfinite(dataset["schedule"].values).all(axis=0)])
+    return [key for key in keys if key in whole and key.rpartition(".")[0] in same]
+
+
+def case_from(case: ResolvedCase, at: str | datetime) -> ResolvedCase:
+    """The rest of a case."""
+    times, time = case.time.index, local_moment(case.time, at)
+    if time not in times:
+        raise InputError(
+            f"No step of the case starts at {moment(time)}. They start every {case.time.hours:g} h, "
+            f"from {moment(times[0])} to {moment(times[-1])}."
+        )
+    first = int(times.get_loc(time))
+    return case.window(first, len(times) - first)
+
+
+def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str, float]) -> Start:
+    """The state of an earlier result at the case's first step, with measured values put over it."""
+    if source is None and not measured:
+        return Start()
+    dataset = None if source is None else as_result(source).dataset
+    sketch = formulate(case, "copperplate", is_window=True).sketch
+    states = state_labels(sketch.parts)
+    history, notes = History(), []
+    if dataset is not None:
+        step, known = _step_at(dataset, case.time.start), known_states(dataset, case, states)
+        missing = [key for key in states if key not in known and key not in measured]
+        if missing and not known:
+            raise InputError(
+                f"The earlier result holds none of this case's state: {listing(missing, 8)}. Give another."
+            )
+        history = Record(dataset, known).history_at(step)
+        notes.append(f"It starts from the state of an earlier result at {moment(case.time.start)}.")
+        if missing:
+            notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
+    changed = set()
+    for key, value in measured.items():
+        notes.append(_check_measured(sketch, states, key, value))
+        past = history.get(key, _NO_PAST)
+        if not past.values.size or not math.isclose(past.values[-1], value, abs_tol=1e-6):
+            changed.add(key.rpartition(".")[0])
+        hours_ago = past.hours_ago if past.values.size else np.array([case.time.hours])
+        history[key] = Past(hours_ago, np.append(past.values[:-1], float(value)))
+    if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in measured]:
+        notes.append(f"Not measured, and not adjusted to what was: {listing(rest, 8)}.")
+    cyclic = [f"{name}.{quantity}" for part in sketch.parts for name in part.names for quantity in sorted(part.cyclic)]
+    return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
+
+
+def _step_at(dataset: xr.Dataset, time: pd.Timestamp) -> int:
+    """The result's end counts as a step too."""
+    times, hours = local_times(dataset), float(dataset.attrs["step_hours"])
+    length = pd.Timedelta(seconds=round(hours * 3600))
+    step, rest = divmod(time.value - times[0].value, length.value)
+    if rest or not 0 <= step <= len(times):
+        raise InputError(
+            f"The run starts at {moment(time.tz_convert(times.tz))}, but the earlier result has a state only every "
+            f"{hours:g} h from {moment(times[0])} to {moment(times[-1] + length)}. "
+            "Start at one of those times, with --at or time.start."
+        )
+    return int(step)
+
+
+def _check_measured(sketch: Sketch, states: Mapping[str, Ints], key: str, value: object) -> str:
+    """Returns the note for it."""
+    if key not in states:
+        hint = suggest(key, states) or "This case has no state."
+        raise InputError(f'"{key}" cannot be measured: it is not a state that carries from step to step. {hint}')
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(number := float(value)):
+        raise InputError(f'The measured "{key}" is {value!r:.60}. Give a number.')
+    labels = states[key][states[key] >= 0]
+    lower, upper, integer = (array[labels] for array in read_columns(sketch.stage.model))
+    if integer.any() and number not in (0, 1):
+        raise InputError(f'The measured "{key}" is {number:g}. Give 0 or 1.')
+    if number < 0 and (lower >= 0).all():
+        raise InputError(f'The measured "{key}" is {number:g}, and it cannot be negative. Give 0 or more.')
+    low, high = lower.min(initial=np.inf), upper.max(initial=-np.inf)
+    far = _FAR_BEYOND * max((abs(end) for end in (low, high) if math.isfinite(end)), default=0)
+    if 0 < far < abs(number) and not low <= number <= high:
+        raise InputError(
+            f'The measured "{key}" is {number:g}, far outside its range of {low:g} to {high:g}. '
+            "Give it in the unit of that column of the schedule."
+        )
+    outside = "" if low <= number <= high else f", outside its range of {low:g} to {high:g}"
+    return f"Measured before the first step: {key} = {number:g}{outside}."

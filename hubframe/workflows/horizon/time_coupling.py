@@ -1,0 +1,97 @@
+"""What ties a case's steps together, and whether all of it would cross from one window to the next."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import numpy as np
+
+from hubframe.algebra.linopy_io import TIME
+from hubframe.algebra.terms import Floats, Ints
+from hubframe.assets.block_data import Past
+from hubframe.errors import InputError, listing
+from hubframe.model.model import Formulation, formulate
+from hubframe.program.program import NO_STEP, Program
+from hubframe.workflows.horizon.state import state_labels
+
+_BY_HAND = "links steps without m.previous, m.recent or m.peak"
+
+
+def quoted(names: Iterable[str]) -> str:
+    return listing((f'"{name}"' for name in names), most=5)
+
+
+def row_steps(program: Program) -> tuple[Ints, Ints]:
+    """The earliest and the latest step in each row."""
+    starts, steps = program.matrix.indptr, program.step[program.matrix.indices]
+    filled = np.diff(starts) > 0
+    first, last = np.full((2, len(filled)), NO_STEP)
+    first[filled] = np.minimum.reduceat(steps, starts[:-1][filled])
+    last[filled] = np.maximum.reduceat(steps, starts[:-1][filled])
+    return first, last
+
+
+def refuse_unsplittable(whole: Formulation, program: Program, job: str, remedy: str) -> None:
+    """Raise InputError, naming each rule that a part of the horizon would silently get wrong."""
+    faults = [
+        f'{part.type} {quoted(part.names)} has the rule "{rule}" over the whole horizon'
+        for part in whole.sketch.parts
+        for rule in dict.fromkeys(part.whole_horizon)
+    ]
+    if faults := faults or list(dict.fromkeys(raw_links(whole, program))):
+        raise InputError(f"{job} cannot take this case: {'; '.join(faults[:8])}. {remedy}")
+
+
+def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
+    """What ties steps together without the verbs that carry state."""
+    sketch = whole.sketch
+    model, states = sketch.stage.model, state_labels(sketch.parts)
+    columns = {name: variable.labels.values for name, variable in model.variables.items()}
+    if timeless := [name for name, labels in columns.items() if (program.step[labels[labels >= 0]] == NO_STEP).any()]:
+        yield from (f'the variable "{name}" does not run over the steps' for name in timeless)
+        return
+    is_state = np.zeros(program.columns + 1, dtype=bool)
+    for labels in states.values():
+        is_state[labels] = True
+
+    own_cost, steps = np.zeros(program.columns), np.arange(sketch.steps)[:, None]
+    for part in sketch.parts:
+        for name, terms in (*part.costs.items(), *part.injections.items(), *part.reports.items()):
+            elsewhere = (terms.labels >= 0) & (terms.coeffs != 0) & (program.step[terms.labels] != steps)
+            if (elsewhere & (~is_state[terms.labels] | (program.step[terms.labels] > steps))).any():
+                yield f'"{name}" of {part.type} {_BY_HAND}'
+        for cost in part.costs.values():
+            own_cost += cost.matrix(program.columns).sum(axis=0)
+    if not np.allclose(own_cost, program.cost, rtol=1e-9, atol=1e-9):
+        yield "a plugin adds to linopy's objective without m.cost, so that cost belongs to no step"
+
+    @cache
+    def limits_after(step: int, value: float) -> dict[str, Floats]:
+        """The right-hand sides in a window of one step, with every state at one value before it."""
+        history = dict.fromkeys(states, Past(np.array([sketch.stage.hours]), np.array([value])))
+        at_end = step == sketch.steps - 1
+        probe = formulate(sketch.case.window(step, 1), whole.name, history=history, reaches_end=at_end, is_window=True)
+        return {name: rule.rhs.values for name, rule in probe.sketch.stage.model.constraints.items()}
+
+    def ignores_history(name: str, step: int) -> bool:
+        """As a rule does that shifts a state by hand."""
+        one, other = (limits_after(step, value).get(name, np.zeros(0)) for value in (0.0, 1.0))
+        return np.array_equal(one, other, equal_nan=True)
+
+    first, last = row_steps(program)
+    for name, constraint in model.constraints.items():
+        labels = constraint.labels
+        present = labels.values >= 0
+        rows = program.rows_of(labels.values[present])
+        if TIME not in labels.dims:
+            if len(rows):
+                yield f'the rule "{name}" does not run over the steps'
+            continue
+        own = np.searchsorted(sketch.parts[0].coords.indexes[TIME], labels.indexes[TIME])
+        own = own[np.nonzero(present)[labels.dims.index(TIME)]]
+        linking = (last[rows] != NO_STEP) & ((first[rows] != own) | (last[rows] != own))
+        if not linking.any():
+            continue
+        entries, own = program.matrix[rows[linking]].tocoo(), own[linking]
+        lag = own[entries.row] - program.step[entries.col]
+        if ((lag < 0) | ((lag > 0) & ~is_state[entries.col])).any() or ignores_history(name, int(own.min())):
+            yield f'the rule "{name}" {_BY_HAND}'

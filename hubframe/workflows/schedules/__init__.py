@@ -1,0 +1,1 @@
+"""External schedules: reading, validating and repairing them."""

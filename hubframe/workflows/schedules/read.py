@@ -1,0 +1,129 @@
+"""Reads a schedule from anywhere, and settles what its absent columns mean."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hubframe.algebra.linopy_io import read_columns
+from hubframe.algebra.terms import Floats
+from hubframe.assets.block_data import ELECTRICAL, POWER, Part
+from hubframe.case.resolved import describe
+from hubframe.case.series import list_columns, resolve_profile
+from hubframe.errors import InputError, listing, suggest
+from hubframe.model.model import Formulation
+from hubframe.results import Result, restore_name
+
+ScheduleSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Result
+
+
+@dataclass
+class Given:
+    """By "<asset>.<quantity>", with NaN where a cell is empty."""
+
+    values: dict[str, Floats]
+    assumed: dict[str, Floats] = field(default_factory=dict)
+    """Electrical injections that were absent, at the values they take unless the asset's rules say otherwise."""
+    slack_vm_pu: dict[str, Floats] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_given(source: ScheduleSource, formulation: Formulation) -> Given:
+    place, names, read = _open(source, formulation)
+    sketch = formulation.sketch
+    voltages = {f"{name}.vm_pu": name for part in sketch.parts if part.former or part.connection for name in part.names}
+    valid = [*formulation.columns(), *voltages]
+    by_spelling = {name.casefold(): name for name in valid} | {name: name for name in valid}
+    injections = formulation.injection_columns()
+    given = Given({})
+    for header in names:
+        text = restore_name(str(header)).strip()
+        column = by_spelling.get(text, by_spelling.get(text.casefold()))
+        if column is None:
+            raise InputError(f'{place}: the case has no quantity "{text}". {suggest(text, valid)}')
+        if column in given.values or voltages.get(column) in given.slack_vm_pu:
+            raise InputError(f'{place}: the column "{column}" is there twice. Keep one.')
+        try:
+            values, note = read(header, column not in injections)
+        except InputError as error:
+            raise InputError(f'column "{column}" of {place}: {error}') from None
+        if column in voltages:
+            if (values <= 0).any():
+                raise InputError(f'{place}: "{column}" must be above 0, and empty where the unit is not the slack.')
+            given.slack_vm_pu[voltages[column]] = values
+        else:
+            given.values[column] = values
+        given.notes = given.notes or ([note] if note else [])
+    _assume(given, formulation, place)
+    return given
+
+
+def _open(source: ScheduleSource, formulation: Formulation) -> tuple[str, list[Any], Callable[[Any, bool], Any]]:
+    time = formulation.sketch.case.time
+    if isinstance(source, Result):
+        source = source.schedule
+    if isinstance(source, pd.DataFrame):
+        frame = source
+        if "time" in frame.columns:
+            offsets = frame["time"].astype(str).str.contains(r"(?:Z|[-+]\d\d:?\d\d)$").any()
+            frame = frame.drop(columns="time").set_index(pd.to_datetime(frame["time"], utc=bool(offsets)))
+        if frame.columns.has_duplicates:
+            raise InputError(f'The schedule has the column "{frame.columns[frame.columns.duplicated()][0]}" twice.')
+        return (
+            "the schedule",
+            list(frame),
+            lambda name, empty: resolve_profile(frame[name], time, Path(), allow_empty=empty),
+        )
+    path = Path(source)
+    path = path / "schedule.csv" if path.is_dir() else path
+    return (
+        str(path),
+        list_columns(path),
+        lambda name, empty: resolve_profile({"file": str(path), "column": name}, time, Path(), allow_empty=empty),
+    )
+
+
+def _assume(given: Given, formulation: Formulation, place: str) -> None:
+    lower, upper, _ = read_columns(formulation.sketch.stage.model)
+    said: dict[str, list[str]] = {}
+    mentioned = {column.rpartition(".")[0] for column in given.values}
+    for part in formulation.sketch.parts:
+        for row, name in enumerate(part.names):
+            if part.connection is not None:
+                said.setdefault("Taking up the rest, as the AC power flow finds it", []).append(name)
+            elif part.electrical:
+                for how in _assume_electrical(given, part, row, name in mentioned, lower, upper, place):
+                    said.setdefault(how, []).append(name)
+            elif part.injections and name not in mentioned:
+                said.setdefault("Not in the schedule, so run at the least cost that balances", []).append(name)
+    given.notes += [f"{how}: {listing(names, most=8)}." for how, names in said.items()]
+
+
+def _assume_electrical(
+    given: Given, part: Part, row: int, mentioned: bool, lower: Floats, upper: Floats, place: str
+) -> list[str]:
+    name, said = part.names[row], []
+    for carrier, quantity in ELECTRICAL.items():
+        column, injection = f"{name}.{quantity}", part.injections[carrier][row]
+        if column in given.values:
+            continue
+        least, most = injection.span(lower, upper)
+        is_fixed = np.allclose(least, most, rtol=0, atol=1e-12)
+        given.assumed[column] = least if is_fixed else injection.const
+        if carrier != POWER:
+            if not is_fixed and mentioned:
+                said.append("No q_mvar given, so none unless the asset's rules tie it to p_mw")
+        elif is_fixed or (injection.const.any() and not mentioned):
+            said.append("Taken from the case, with nothing shed or curtailed")
+        elif mentioned:
+            said.append("No p_mw given, so the least that the other columns allow")
+        else:
+            raise InputError(
+                f'{place} has no column "{column}", and {describe(name, part.units[name])} is controllable. '
+                "Add the column; use zeros if the unit is idle."
+            )
+    return said

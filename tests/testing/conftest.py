@@ -1,0 +1,1 @@
+from plugin_fixtures import command, forget_plugins  # noqa: F401
