@@ -66,14 +66,14 @@ def build(job: Job) -> Figures:
     """Up to the matrices that the solver is given. Tracing memory slows a build, so it gets one of its own."""
     import hubframe as hf
     from hubframe.case.case import resolved
-    from hubframe.model.model import formulate
+    from hubframe.model.model import build_model
 
-    formulate(resolved(hf.Case(**WARM_UP))).program()
+    build_model(resolved(hf.Case(**WARM_UP))).program()
     case = resolved(hf.read_case(job.case))
     with job.timing("total"):
-        columns = formulate(case).program().columns
+        columns = build_model(case).program().columns
     tracemalloc.start()
-    formulate(case).program()
+    build_model(case).program()
     return {"columns": columns, "build_mb": tracemalloc.get_traced_memory()[1] / 1e6}
 
 

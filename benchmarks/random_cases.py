@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import hubframe as hf
-from hubframe.workflows import single_solve as solve
+from hubframe.workflows import outcome
 
 Fields = dict[str, Any]
 
@@ -118,7 +118,7 @@ def random_case(seed: int, *, loosened: bool = False) -> hf.Case:
 
 def solved(case: hf.Case) -> tuple[hf.Result, float]:
     """With the bound as the search found it: a result's own is cut off at its cost, which would hide a false one."""
-    with mock.patch.object(solve, "finish", wraps=solve.finish) as finish:
+    with mock.patch.object(outcome, "finish", wraps=outcome.finish) as finish:
         return hf.solve(case), finish.call_args.kwargs["bound"]
 
 

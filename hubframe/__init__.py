@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from hubframe.studies.outages import outages as outages
     from hubframe.studies.study import Study as Study
     from hubframe.studies.sweep import sweep as sweep
-    from hubframe.workflows.schedules.validate import repair as repair
+    from hubframe.workflows.schedules.repair import repair as repair
     from hubframe.workflows.schedules.validate import validate as validate
     from hubframe.workflows.solve import solve as solve
 
@@ -49,7 +49,8 @@ _HOMES = {
     "model.model": "Model build",
     "network": "Network",
     "results": "Result compare read_result",
-    "workflows.schedules.validate": "repair validate",
+    "workflows.schedules.repair": "repair",
+    "workflows.schedules.validate": "validate",
     "workflows.solve": "solve",
     "studies.outages": "outages",
     "studies.study": "Study",

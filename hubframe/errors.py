@@ -33,3 +33,7 @@ def listing(items: Iterable[object], most: int = 40) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def quoted(names: Iterable[str]) -> str:
+    return listing((f'"{name}"' for name in dict.fromkeys(names)), most=5)

@@ -29,7 +29,7 @@ class Gate(Asset):
         if price == 666:
             os._exit(9)
         # A window that is built only to compare it with the whole horizon is not solved.
-        compared = any(frame.filename.endswith("slices.py") for frame in traceback.extract_stack())
+        compared = any(frame.filename.endswith("window_check.py") for frame in traceback.extract_stack())
         if m.hour.size == 1 and not compared:
             with (folder / "log").open("a") as log:
                 log.write(f"{hour} {price} {os.getpid()}\\n")

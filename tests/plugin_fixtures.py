@@ -1,6 +1,6 @@
 import pytest
 
-from hubframe.assets import registry
+from hubframe.assets import asset, registry
 from hubframe.cli import main
 
 
@@ -8,8 +8,8 @@ from hubframe.cli import main
 def forget_plugins(monkeypatch):
     """Types register for the whole process, so each test gets a copy of the register, with the built-ins alone."""
     registry.broken_plugins()
-    built_in = {key: cls for key, cls in registry._defined.items() if key[0].startswith("hubframe_plugins.")}
-    monkeypatch.setattr(registry, "_defined", built_in)
+    built_in = {key: cls for key, cls in asset.defined_types.items() if key[0].startswith("hubframe_plugins.")}
+    monkeypatch.setattr(asset, "defined_types", built_in)
     monkeypatch.setattr(registry, "_plugin_files", {})
 
 

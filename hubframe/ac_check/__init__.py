@@ -2,7 +2,7 @@
 
 from hubframe.ac_check.base import BaseFlow, base_flow
 from hubframe.ac_check.check import check_ac, solved_net
-from hubframe.ac_check.dispatch import Connection, Dispatch, Former
+from hubframe.ac_check.dispatch import Connection, Dispatch, GridFormingUnit
 from hubframe.ac_check.outcome import AcFlow, Violation
 
 __all__ = [
@@ -10,7 +10,7 @@ __all__ = [
     "BaseFlow",
     "Connection",
     "Dispatch",
-    "Former",
+    "GridFormingUnit",
     "Violation",
     "base_flow",
     "check_ac",

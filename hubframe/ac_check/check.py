@@ -121,7 +121,7 @@ def _notes(feeder: Feeder, dispatch: Dispatch, slacks: Slacks) -> tuple[str, ...
         for unit in np.unique(slacks.unit[slacks.free])
     ]
     for tree in np.flatnonzero((slacks.unit == NONE).any(axis=0)):
-        able = [f'"{dispatch.units[f.unit]}"' for f in dispatch.formers if slacks.tree_of_unit[f.unit] == tree]
+        able = [f'"{dispatch.units[f.unit]}"' for f in dispatch.forming_units if slacks.tree_of_unit[f.unit] == tree]
         remedy = f"These could form the grid: {listing(able)}." if able else "It has no grid-forming unit."
         root = feeder.node_names[feeder.root[tree]]
         notes.append(f"The island of bus {root} is dark {when(slacks.unit[:, tree] == NONE)}. {remedy}")

@@ -25,7 +25,7 @@ class Connection:
 
 
 @dataclass(frozen=True)
-class Former:
+class GridFormingUnit:
     """A unit that can be the slack of an island while it runs."""
 
     unit: int
@@ -44,7 +44,7 @@ class Dispatch:
     power: Complexes
     """[step, unit] in MW + j Mvar, supply positive, slack units included."""
     connections: tuple[Connection, ...] = ()
-    formers: tuple[Former, ...] = ()
+    forming_units: tuple[GridFormingUnit, ...] = ()
     scheduled_vm_pu: Floats | None = None
     """[step, node of the feeder]; None for a model without voltages."""
     scheduled_exchange: bool = True

@@ -28,7 +28,7 @@ class Slacks:
 
 
 def choose_slacks(feeder: Feeder | None, dispatch: Dispatch) -> Slacks:
-    """A connection if one is closed; else a running former with a set point; else the largest running former."""
+    """A connection if one is closed; else a running grid-forming unit with a set point; else the largest one."""
     tree_of_unit = _trees(feeder, dispatch)
     shape = (len(dispatch.times), len(feeder.root) if feeder else 1)
     unit, vm_pu, others = np.full(shape, NONE), np.full(shape, np.nan), np.array(dispatch.power, complex)
@@ -44,11 +44,11 @@ def choose_slacks(feeder: Feeder | None, dispatch: Dispatch) -> Slacks:
         offer(connection.unit, connection.connected, np.where(np.isnan(connection.vm_pu), default, connection.vm_pu))
         others[~np.asarray(connection.connected, bool), connection.unit] = 0
     islanded = unit == NONE
-    formers = sorted(dispatch.formers, key=lambda former: -former.s_max_mva) if feeder else []
-    for former in formers:
-        offer(former.unit, np.asarray(former.running, bool) & ~np.isnan(former.vm_pu), former.vm_pu)
-    for former in formers:
-        offer(former.unit, former.running, former.vm_pu)
+    forming_units = sorted(dispatch.forming_units, key=lambda forming: -forming.s_max_mva) if feeder else []
+    for forming in forming_units:
+        offer(forming.unit, np.asarray(forming.running, bool) & ~np.isnan(forming.vm_pu), forming.vm_pu)
+    for forming in forming_units:
+        offer(forming.unit, forming.running, forming.vm_pu)
     free = (unit != NONE) & np.isnan(vm_pu)
     return Slacks(unit, np.where(free, 1.0, vm_pu), islanded, free, tree_of_unit, others)
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import ConfigDict, ValidationInfo, field_validator
 
-from hubframe.assets import registry
 from hubframe.assets.checked import Checked
 from hubframe.assets.fields import BinaryProfile, Bus, is_number
+from hubframe.errors import PluginError
 
 if TYPE_CHECKING:
     from hubframe.assets.block import Block
@@ -48,7 +48,7 @@ class Asset(Checked):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        registry.register(cls)
+        _register(cls)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -64,3 +64,20 @@ class Asset(Checked):
         Here every numeric field of `self` is a DataArray over the units, and over the steps if it is a profile.
         """
         raise NotImplementedError(f"{self.__class__.__name__} needs a method build(self, m)")
+
+
+# Keyed by where a class is defined, so that running a notebook cell again replaces it.
+defined_types: dict[tuple[str, str], type[Asset]] = {}
+
+
+def _register(cls: type[Asset]) -> None:
+    if "type" in cls.model_fields:
+        raise PluginError(f'{cls.__name__}: write type = "name" without an annotation; it is not a field.')
+    if "type" in vars(cls):
+        if not isinstance(cls.type, str) or not cls.type.isidentifier():
+            raise PluginError(f'{cls.__name__}: type must be one word such as "heat_pump", not {cls.type!r}.')
+        defined_types[cls.__module__, cls.__qualname__] = cls
+
+
+def type_name(cls: type[Asset]) -> str:
+    return getattr(cls, "type", cls.__name__)

@@ -1,4 +1,4 @@
-"""The verbs that a plugin builds with."""
+"""The methods that a plugin builds with."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,34 +23,34 @@ from hubframe.errors import suggest
 class Block:
     """One asset type's view of the shared model: the `m` in `build(self, m)`.
 
-    Variables and expressions run over the type's units and the case's steps. Wherever a verb takes a value,
+    Variables and expressions run over the type's units and the case's steps. Wherever a method takes a value,
     it may be a number, a field, or anything computed from fields.
     """
 
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
-        self._stage, self._part, self._axes = writer.stage, writer.part, writer.axes
+        self._horizon, self._data, self._axes = writer.horizon, writer.block, writer.axes
         self._memory = Memory(writer)
 
     @property
     def linopy(self) -> "linopy.Model":
-        """The shared linopy model, for what the verbs do not cover."""
-        return self._stage.model
+        """The shared linopy model, for what these methods do not cover."""
+        return self._horizon.model
 
     @property
     def dt(self) -> float:
         """The length of a step in hours."""
-        return self._stage.hours
+        return self._horizon.hours
 
     @property
     def hour(self) -> xr.DataArray:
         """Hours from the first step to the start of each step. `Moment` fields are on this clock."""
-        return self._over_time(np.arange(len(self._stage.times)) * self.dt)
+        return self._over_time(np.arange(len(self._horizon.times)) * self.dt)
 
     @property
     def local_time(self) -> xr.DataArray:
         """The wall-clock time at which each step starts; `m.local_time.dt.hour` is the hour of the day."""
-        return self._over_time(self._stage.times.tz_localize(None).to_numpy())
+        return self._over_time(self._horizon.times.tz_localize(None).to_numpy())
 
     def var(self, name: str, *, lower: Any = 0.0, upper: Any = None, where: Any = True, hidden: bool = False) -> Any:
         """A continuous variable, written to the schedule unless hidden.
@@ -65,9 +65,9 @@ class Block:
 
     def __getitem__(self, name: str) -> Any:
         """A variable made earlier, such as one of a parent class."""
-        if name not in self._part.variables:
-            raise ValueError(f'there is no variable "{name}" yet. {suggest(name, self._part.variables)}')
-        return expression(self._axes, Terms.of_labels(self._part.variables[name].labels), name)
+        if name not in self._data.variables:
+            raise ValueError(f'there is no variable "{name}" yet. {suggest(name, self._data.variables)}')
+        return expression(self._axes, Terms.of_labels(self._data.variables[name].labels), name)
 
     def require(self, rule: Any, name: str | None = None, *, where: Any = True) -> None:
         """Hold a rule such as `x <= y` in every step, or only `where`. Diagnoses quote its name."""
@@ -76,7 +76,7 @@ class Block:
     def require_at_end(self, rule: Any, name: str | None = None, *, where: Any = True) -> None:
         """Hold a rule in the last step of the horizon. A rolling run keeps it reachable until then."""
         steps = self._axes.shape[1]
-        last = (np.arange(steps) == steps - 1) & self._stage.reaches_end
+        last = (np.arange(steps) == steps - 1) & self._horizon.reaches_end
         self._writer.require(rule, name, self._writer.mask(where) & last)
 
     def require_total(self, rate: Any, name: str, *, lower: Any = None, upper: Any = None) -> None:
@@ -88,36 +88,36 @@ class Block:
 
         "power" and "reactive" (Mvar) balance at the unit's bus. Any other name is one lossless pool.
         """
-        self._add(self._part.injections, check_carrier(carrier), self._writer.terms(supply))
+        self._add(self._data.injections, check_carrier(carrier), self._writer.terms(supply))
 
     def injection(self, carrier: str) -> Any:
         """What has been injected into a carrier so far, such as by a parent class."""
-        if carrier not in self._part.injections:
-            raise ValueError(f'nothing was injected into "{carrier}" yet. {suggest(carrier, self._part.injections)}')
-        return expression(self._axes, self._part.injections[carrier])
+        if carrier not in self._data.injections:
+            raise ValueError(f'nothing was injected into "{carrier}" yet. {suggest(carrier, self._data.injections)}')
+        return expression(self._axes, self._data.injections[carrier])
 
     def cost(self, per_hour: Any, kind: str = "operation") -> None:
         """Add a cost per hour, such as price x MW; income is negative. `kind` is its line in the breakdown."""
-        self._add(self._part.costs, kind, self._writer.terms(per_hour) * self.dt)
+        self._add(self._data.costs, kind, self._writer.terms(per_hour) * self.dt)
 
     def cost_once(self, amount: Any, kind: str = "operation") -> None:
         """Add a cost that does not grow with the step's length, such as that of a start."""
-        self._add(self._part.costs, kind, self._writer.terms(amount))
+        self._add(self._data.costs, kind, self._writer.terms(amount))
 
     def cost_square(self, x: Any, kind: str = "operation", *, weight: Any = 1.0) -> None:
         """Add the convex cost weight * x² per hour. The solver refines it until it is exact."""
         factor = self._writer.numbers(weight)
         if (factor < 0).any():
             raise ValueError("a square with a negative weight is not convex")
-        epigraph = self.var(f"square_{len(self._part.squares)}", hidden=True)
+        epigraph = self.var(f"square_{len(self._data.squares)}", hidden=True)
         labels = self._writer.labels(epigraph)
-        self._part.squares.append(records.Square(labels, self._writer.terms(x) * np.sqrt(factor)))
+        self._data.squares.append(records.Square(labels, self._writer.terms(x) * np.sqrt(factor)))
         self.cost(epigraph, kind)
 
     def limit_apparent_power(self, p: Any, q: Any, s_max: Any) -> None:
         """Hold p² + q² <= s_max². The rating may hold a variable, as in `self.s_max_mva * on`."""
         terms = self._writer.terms
-        self._part.circles.append(records.Circle(terms(p), terms(q), terms(s_max), Site.of_caller()))
+        self._data.circles.append(records.Circle(terms(p), terms(q), terms(s_max), Site.of_caller()))
 
     def require_inside(self, polygon: Any, x: Any, y: Any, *, on: Any = 1) -> None:
         """Keep (x, y) inside a `Polygon` field while `on` is 1, and at (0, 0) while it is 0."""
@@ -134,7 +134,7 @@ class Block:
 
     def initial(self, name: str, default: Any) -> xr.DataArray:
         """The value that `previous` gives the named variable before the first step."""
-        self._part.reads_initial = True
+        self._data.reads_initial = True
         return self._writer.by_unit(self._memory.initial(name, self._writer.per_unit(default)))
 
     def recent(self, x: Any, hours: Any, *, last_hours_ago: Any = None, since_outage: bool = False) -> Any:
@@ -151,27 +151,29 @@ class Block:
         peak = self.var(name, lower=self._writer.by_unit(start))
         self.require(peak >= x, name)
         self.require(peak >= self.previous(peak, initial), f"{name} never falls")
-        self._part.peaks.append(records.Peak(self._writer.labels(peak), self._writer.terms(x), start))
+        self._data.peaks.append(records.Peak(self._writer.labels(peak), self._writer.terms(x), start))
         return peak
 
     def offer(self, pool: str, amount: Any) -> None:
         """Add to a named pool, such as "reserve" or "co2", that a type with `spans_assets` can set rules on."""
         terms = self._writer.terms(amount) * self._writer.in_service
-        self._stage.offers.setdefault(pool, []).append(terms)
+        self._horizon.offers.setdefault(pool, []).append(terms)
 
     def pool(self, name: str) -> Any:
         """The sum of all offers to a pool in each step; zero if there are none."""
-        if not self._part.spans_assets:
+        if not self._data.spans_assets:
             raise ValueError("set spans_assets = True on the class, so that it is built after the units that offer")
         total = Terms.of_constant(np.zeros(self._axes.shape[1]))
-        for offered in self._stage.offers.get(name, []):
+        for offered in self._horizon.offers.get(name, []):
             total = total + offered.summed(axis=0)
         return expression(self._axes, total)
 
     def form_grid(self, running: Any, s_max_mva: Any) -> None:
         """Let the unit hold an island's voltage while `running` is 1. The largest one running is the slack."""
         writer = self._writer
-        self._part.former = records.Former(writer.terms(running) * writer.in_service, writer.per_unit(s_max_mva))
+        self._data.grid_forming = records.GridForming(
+            writer.terms(running) * writer.in_service, writer.per_unit(s_max_mva)
+        )
 
     def connect_grid(
         self,
@@ -186,10 +188,10 @@ class Block:
 
         The AC check holds the exchange to the two limits, and prices it with `bill`: MW imported to money per step.
         """
-        if next(iter(self._part.units.values())).role != "grid_connection":
+        if next(iter(self._data.units.values())).role != "grid_connection":
             raise ValueError('set role = "grid_connection" on the class, so that the topology check knows its bus')
         writer = self._writer
-        self._part.connection = records.Connection(
+        self._data.connection = records.Connection(
             writer.mask(connected) & (writer.in_service > 0),
             None if vm_pu is None else writer.numbers(vm_pu),
             writer.per_unit(s_max_mva),
@@ -200,17 +202,17 @@ class Block:
     def report(self, name: str, value: Any) -> None:
         """Write an expression to the schedule as "<asset>.<name>"."""
         self._writer.claim(name)
-        self._part.reports[name] = self._writer.terms(value)
+        self._data.reports[name] = self._writer.terms(value)
 
     def each(self, compute: Callable[[Any], Any]) -> Any:
         """Call a function on each single unit and stack what it returns: a number, or an array over the steps.
 
         There, fields are plain Python values and profiles are numpy arrays.
         """
-        return stack_values([compute(unit) for unit in self._part.units.values()], self._part.coords)
+        return stack_values([compute(unit) for unit in self._data.units.values()], self._data.coords)
 
     def _over_time(self, values: Any) -> xr.DataArray:
-        return xr.DataArray(values, coords={TIME: self._part.coords[TIME].variable}, dims=TIME)
+        return xr.DataArray(values, coords={TIME: self._data.coords[TIME].variable}, dims=TIME)
 
     @staticmethod
     def _add(sums: dict[str, Terms], key: str, terms: Terms) -> None:

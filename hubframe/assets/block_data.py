@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import linopy
 import pandas as pd
 import xarray as xr
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.asset import Asset
-from hubframe.assets.registry import type_name
 from hubframe.assets.source import Site
 
 POWER, REACTIVE = "power", "reactive"
@@ -19,6 +17,19 @@ ELECTRICAL = {POWER: "p_mw", REACTIVE: "q_mvar"}
 
 def injection_column(carrier: str) -> str:
     return ELECTRICAL.get(carrier, f"{carrier}_mw")
+
+
+class Unit(Protocol):
+    """What a block reads from an `Asset`, which is not imported here since it depends on `Block`."""
+
+    @property
+    def bus(self) -> int | str | None: ...
+    @property
+    def in_service(self) -> Any: ...
+    @property
+    def role(self) -> str | None: ...
+    @property
+    def spans_assets(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class Past:
 
 
 @dataclass(frozen=True)
-class Stage:
+class Horizon:
     """What all blocks of a model share."""
 
     model: linopy.Model
@@ -93,18 +104,19 @@ class Connection:
 
 
 @dataclass(frozen=True)
-class Former:
+class GridForming:
     running: Terms
     s_max_mva: Floats
 
 
 @dataclass
-class Part:
+class BlockData:
     """Every array here is (units, steps)."""
 
     label: str
     """The prefix of its names in the linopy model."""
-    units: Mapping[str, Asset]
+    type: str
+    units: Mapping[str, Unit]
     coords: xr.Coordinates
     variables: dict[str, Variable] = field(default_factory=dict)
     reports: dict[str, Terms] = field(default_factory=dict)
@@ -116,7 +128,7 @@ class Part:
     squares: list[Square] = field(default_factory=list)
     peaks: list[Peak] = field(default_factory=list)
     connection: Connection | None = None
-    former: Former | None = None
+    grid_forming: GridForming | None = None
     states: set[str] = field(default_factory=set)
     """The variables that carry state from step to step."""
     reads_initial: bool = False
@@ -130,10 +142,6 @@ class Part:
     @property
     def names(self) -> list[str]:
         return list(self.units)
-
-    @property
-    def type(self) -> str:
-        return type_name(next(iter(self.units.values())).__class__)
 
     @property
     def spans_assets(self) -> bool:

@@ -3,7 +3,7 @@
 import inspect
 import traceback
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
 import linopy
@@ -12,13 +12,12 @@ import pandas as pd
 
 from hubframe.algebra.linopy_io import TIME, UNIT, coordinates
 from hubframe.algebra.terms import Terms
-from hubframe.assets.asset import Asset
+from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.block import Block
-from hubframe.assets.block_data import ELECTRICAL, Part, Stage, injection_column
-from hubframe.assets.registry import type_name
-from hubframe.assets.stack import group_units, stack_units
+from hubframe.assets.block_data import ELECTRICAL, BlockData, Horizon, injection_column
+from hubframe.assets.stack import stack_units, stacking_key
 from hubframe.assets.writer import Writer
-from hubframe.errors import PluginError, listing
+from hubframe.errors import PluginError, quoted
 
 _SCALAR_USES = ("truth value of an array", "can be converted to Python scalars", "only convert an array of size 1")
 _FIELDS_ARE_ARRAYS = (
@@ -36,59 +35,69 @@ _RECIPES = {
 } | dict.fromkeys(_SCALAR_USES, _FIELDS_ARE_ARRAYS)
 
 
-def time_axis(stage: Stage) -> pd.DatetimeIndex:
+def time_axis(horizon: Horizon) -> pd.DatetimeIndex:
     """The steps as linopy holds them: in UTC, without a zone."""
-    return stage.times.tz_convert(None).rename(TIME)
+    return horizon.times.tz_convert(None).rename(TIME)
 
 
-def build_parts(stage: Stage, units: Mapping[str, Asset]) -> list[Part]:
-    parts, seen = [], Counter[str]()
-    for group in group_units(units):
+def build_blocks(
+    horizon: Horizon, units: Mapping[str, Asset], amend: Callable[[Block], None] | None = None
+) -> list[BlockData]:
+    groups: dict[Hashable, dict[str, Asset]] = {}
+    for name, unit in units.items():
+        groups.setdefault(stacking_key(unit), {})[name] = unit
+    blocks, seen = [], Counter[str]()
+    for group in sorted(groups.values(), key=lambda group: next(iter(group.values())).spans_assets):
         name = type_name(type(next(iter(group.values()))))
         seen[name] += 1
         try:
-            parts.append(_build(stage, name if seen[name] == 1 else f"{name}#{seen[name]}", group))
+            blocks.append(_build(horizon, name if seen[name] == 1 else f"{name}#{seen[name]}", group, amend))
         except Exception as error:
-            raise PluginError(_describe(error, stage, group)) from error
-    return parts
+            raise PluginError(_describe(error, horizon, group)) from error
+    return blocks
 
 
-def _build(stage: Stage, label: str, units: Mapping[str, Asset]) -> Part:
-    part = Part(label, units, coordinates(pd.Index(list(units), name=UNIT, dtype=object), time_axis(stage)))
-    writer = Writer(stage, part)
-    stacked = stack_units(list(units.values()), part.coords)
-    stacked.build(Block(writer))
-    if stacked.role == "grid_connection" and part.connection is None:
+def _build(
+    horizon: Horizon, label: str, units: Mapping[str, Asset], amend: Callable[[Block], None] | None = None
+) -> BlockData:
+    coords = coordinates(pd.Index(list(units), name=UNIT, dtype=object), time_axis(horizon))
+    stacked = stack_units(list(units.values()), coords)
+    block = BlockData(label, type_name(type(stacked)), units, coords)
+    writer = Writer(horizon, block)
+    stacked.build(m := Block(writer))
+    if amend is not None:
+        amend(m)
+    if stacked.role == "grid_connection" and block.connection is None:
         raise ValueError('a type with the role "grid_connection" must call m.connect_grid')
-    if part.connection or part.former or part.injections.keys() & ELECTRICAL.keys():
+    if block.connection or block.grid_forming or block.injections.keys() & ELECTRICAL.keys():
         for carrier in ELECTRICAL:
-            part.injections.setdefault(carrier, Terms.of_constant(np.zeros(writer.axes.shape)))
-    _check_names(part)
+            block.injections.setdefault(carrier, Terms.of_constant(np.zeros(writer.axes.shape)))
+    _check_names(block)
     _take_out_of_service(writer)
-    return part
+    return block
 
 
-def _check_names(part: Part) -> None:
-    for carrier, injection in part.injections.items():
+def _check_names(block: BlockData) -> None:
+    for carrier, injection in block.injections.items():
         column = injection_column(carrier)
-        variable = part.variables.get(column)
+        variable = block.variables.get(column)
         if variable is not None:
             difference = injection - Terms.of_labels(variable.labels)
             if not difference.const.any() and not difference.matrix(int(difference.labels.max()) + 2).nnz:
                 continue
-        if variable is not None or column in part.reports:
+        if variable is not None or column in block.reports:
             raise ValueError(f'"{column}" is the schedule\'s name for the net {carrier} injection; rename yours')
 
 
 def _take_out_of_service(writer: Writer) -> None:
     out = writer.in_service == 0
     if out.any():
-        for carrier, injection in writer.part.injections.items():
+        for carrier, injection in writer.block.injections.items():
             writer.rows(injection.variable_part, "=", "in_service", out & injection.has_variable)
-            writer.part.injections[carrier] = replace(injection, const=injection.const * writer.in_service)
+            writer.block.injections[carrier] = replace(injection, const=injection.const * writer.in_service)
 
 
-def _describe(error: Exception, stage: Stage, units: Mapping[str, Asset]) -> str:
+def _describe(error: Exception, horizon: Horizon, units: Mapping[str, Asset]) -> str:
     cls = type(next(iter(units.values())))
     own_files = {
         member.__code__.co_filename
@@ -103,15 +112,15 @@ def _describe(error: Exception, stage: Stage, units: Mapping[str, Asset]) -> str
     line = f"\n    {frames[-1].line}" if frames and frames[-1].line else ""
     said = str(error) if type(error) in (ValueError, TypeError) else f"{type(error).__name__}: {error}"
     cause = next((recipe for phrase, recipe in _RECIPES.items() if phrase in said), said)
-    names = listing((f'"{name}"' for name in _culprits(stage, units)), most=5)
+    names = quoted(_culprits(horizon, units))
     return f"{place}: building {type_name(cls)} {names}: {cause.rstrip('.')}.{line}"
 
 
-def _culprits(stage: Stage, units: Mapping[str, Asset]) -> list[str]:
+def _culprits(horizon: Horizon, units: Mapping[str, Asset]) -> list[str]:
     """The first unit that fails on its own, or all of them if they only fail together."""
     for name, unit in units.items():
         try:
-            _build(replace(stage, model=linopy.Model(), offers={}), "trial", {name: unit})
+            _build(replace(horizon, model=linopy.Model(), offers={}), "trial", {name: unit})
         except Exception:
             return [name]
     return list(units)

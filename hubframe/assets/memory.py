@@ -13,20 +13,20 @@ _ROUNDING_H = 1e-9
 
 class Memory:
     def __init__(self, writer: Writer) -> None:
-        self._writer, self._stage, self._part = writer, writer.stage, writer.part
+        self._writer, self._horizon, self._block = writer, writer.horizon, writer.block
 
     def _keys(self, name: str) -> list[str]:
-        return [f"{unit}.{name}" for unit in self._part.units]
+        return [f"{unit}.{name}" for unit in self._block.units]
 
     def initial(self, name: str, default: Floats) -> Floats:
-        known = (self._stage.history.get(key) for key in self._keys(name))
+        known = (self._horizon.history.get(key) for key in self._keys(name))
         return np.array(
             [past.values[-1] if past and past.values.size else own for past, own in zip(known, default, strict=True)]
         )
 
     def previous(self, x: Any, initial: Any) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
-        self._part.states.add(name)
+        self._block.states.add(name)
         cyclic = isinstance(initial, str) and initial == "cyclic"
         unknown = np.full(len(labels), np.nan)
         start = self.initial(name, unknown if cyclic or initial is None else self._writer.per_unit(initial))
@@ -34,17 +34,17 @@ class Memory:
         wraps = np.isnan(start) & cyclic
         earlier[~wraps, 0], const[~wraps, 0] = NO_VARIABLE, start[~wraps]
         if wraps.any():
-            self._part.cyclic.add(name)
-            self._part.whole_horizon.append(f"cyclic {name}")
+            self._block.cyclic.add(name)
+            self._block.whole_horizon.append(f"cyclic {name}")
         for key, value in zip(self._keys(name), start, strict=True):
             if not np.isnan(value):
-                self._keep(key, Past(np.array([self._stage.hours]), np.array([value])))
+                self._keep(key, Past(np.array([self._horizon.hours]), np.array([value])))
         return Terms.of_labels(earlier) + const
 
     def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
-        self._part.states.add(name)
-        dt, steps = self._stage.hours, np.arange(labels.shape[1])
+        self._block.states.add(name)
+        dt, steps = self._horizon.hours, np.arange(labels.shape[1])
         reach = np.maximum(self._writer.numbers(hours), dt)
         if since_outage:
             reach = np.minimum(reach, np.maximum(self._hours_since_outage(), dt))
@@ -56,7 +56,7 @@ class Memory:
         given = self._writer.per_unit(np.inf if last_hours_ago is None else last_hours_ago)
         const = np.zeros(labels.shape)
         for unit, key in enumerate(self._keys(name)):
-            past = self._stage.history.get(key, Past(given[unit : unit + 1], np.ones(1)))
+            past = self._horizon.history.get(key, Past(given[unit : unit + 1], np.ones(1)))
             relevant = past.hours_ago < reach[unit].max()
             past = Past(past.hours_ago[relevant], past.values[relevant])
             const[unit] = (steps[:, None] * dt + past.hours_ago < reach[unit, :, None]) @ past.values
@@ -64,14 +64,14 @@ class Memory:
         return Terms((earlier != NO_VARIABLE).astype(float), earlier, const)
 
     def _hours_since_outage(self) -> Floats:
-        hour = np.arange(self._writer.in_service.shape[1]) * self._stage.hours
+        hour = np.arange(self._writer.in_service.shape[1]) * self._horizon.hours
         outages = np.where(self._writer.in_service == 0, hour, -np.inf)
         for unit, key in enumerate(self._keys("in_service")):
-            if (past := self._stage.history.get(key)) and (ago := past.hours_ago[past.values == 0]).size:
+            if (past := self._horizon.history.get(key)) and (ago := past.hours_ago[past.values == 0]).size:
                 outages[unit, 0] = max(outages[unit, 0], -ago.min())
                 self._keep(key, Past(ago[-1:], np.zeros(1)))
         return np.asarray(hour - np.maximum.accumulate(outages, axis=1))
 
     def _keep(self, key: str, past: Past) -> None:
-        if key not in self._part.past or len(past.values) > len(self._part.past[key].values):
-            self._part.past[key] = past
+        if key not in self._block.past or len(past.values) > len(self._block.past[key].values):
+            self._block.past[key] = past

@@ -17,7 +17,7 @@ def add_region(writer: Writer, polygon: xr.DataArray, x: Terms, y: Terms, on: Te
     counts = np.array([len(of_unit) for of_unit in pieces])
 
     def variable(where: np.ndarray, *, binary: bool) -> Terms:
-        name = f"region_{len(writer.part.variables)}"
+        name = f"region_{len(writer.block.variables)}"
         return writer.terms(writer.variable(name, 0, 1, writer.by_unit(where), binary=binary, hidden=True))
 
     chosen = Terms.of_constant(np.zeros(on.shape))

@@ -1,7 +1,5 @@
 """Finds asset types: by entry point, by file, or because their class was defined."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib.metadata
 import linecache
@@ -10,31 +8,14 @@ import traceback
 import types
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from hubframe.assets import asset
+from hubframe.assets.asset import Asset
 from hubframe.errors import InputError, PluginError, suggest
-
-if TYPE_CHECKING:
-    from hubframe.assets.asset import Asset
 
 ENTRY_POINT_GROUP = "hubframe.plugins"
 
-# Keyed by where a class is defined, so that running a notebook cell again replaces it.
-_defined: dict[tuple[str, str], type[Asset]] = {}
 _plugin_files: dict[str, str] = {}
-
-
-def register(cls: type[Asset]) -> None:
-    if "type" in cls.model_fields:
-        raise PluginError(f'{cls.__name__}: write type = "name" without an annotation; it is not a field.')
-    if "type" in vars(cls):
-        if not isinstance(cls.type, str) or not cls.type.isidentifier():
-            raise PluginError(f'{cls.__name__}: type must be one word such as "heat_pump", not {cls.type!r}.')
-        _defined[cls.__module__, cls.__qualname__] = cls
-
-
-def type_name(cls: type[Asset]) -> str:
-    return getattr(cls, "type", cls.__name__)
 
 
 @cache
@@ -53,7 +34,7 @@ def claims() -> dict[str, list[type[Asset]]]:
     """Each known type name, with the classes that claim it."""
     broken_plugins()
     found: dict[str, list[type[Asset]]] = {}
-    for cls in _defined.values():
+    for cls in asset.defined_types.values():
         found.setdefault(cls.type, []).append(cls)
     return dict(sorted(found.items()))
 
@@ -115,8 +96,8 @@ def load_plugin_source(filename: str, source: str) -> None:
 
 def _forget(module: str, filename: str) -> None:
     _plugin_files.pop(filename, None)
-    for key in [key for key in _defined if key[0] == module]:
-        del _defined[key]
+    for key in [key for key in asset.defined_types if key[0] == module]:
+        del asset.defined_types[key]
 
 
 def plugin_sources() -> dict[str, str]:

@@ -11,12 +11,12 @@ from functools import lru_cache
 from pathlib import Path
 
 _FRAMEWORK = str(Path(__file__).parent)
-_VARIABLE_VERBS = ("var", "binary", "peak")
+_VARIABLE_METHODS = ("var", "binary", "peak")
 
 
 @dataclass(frozen=True)
 class Site:
-    """The line of a plugin that called a verb."""
+    """The line of a plugin that called a method of `Block`."""
 
     filename: str
     line: int
@@ -113,4 +113,4 @@ def _trace(roots: list[ast.AST], function: ast.FunctionDef, line: int) -> tuple[
 
 
 def _makes_variable(node: ast.AST) -> bool:
-    return isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and node.func.attr in _VARIABLE_VERBS
+    return isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and node.func.attr in _VARIABLE_METHODS

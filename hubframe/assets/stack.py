@@ -1,6 +1,6 @@
 """Stacks the units of a type into one object whose numeric fields are arrays."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -9,22 +9,17 @@ import xarray as xr
 from pydantic import BaseModel
 
 from hubframe.algebra.linopy_io import TIME, UNIT
-from hubframe.assets.asset import Asset
 
 ITEM = "item"
 Fields = TypeVar("Fields", bound=BaseModel)
 
 
-def group_units(units: Mapping[str, Asset]) -> list[dict[str, Asset]]:
-    """Units that one call of `build` can serve: the same class, choices and omitted fields.
+def stacking_key(unit: BaseModel) -> Hashable:
+    """Units that one call of `build` can serve have the same class, choices and omitted fields.
 
     This is what lets a plugin write `if self.must_run` and `if self.limit is None`.
     """
-    groups: dict[Hashable, dict[str, Asset]] = {}
-    for name, unit in units.items():
-        choices = tuple(_choice(value) for field, value in unit if field != "bus")
-        groups.setdefault((type(unit), choices), {})[name] = unit
-    return sorted(groups.values(), key=lambda group: next(iter(group.values())).spans_assets)
+    return type(unit), tuple(_choice(value) for field, value in unit if field != "bus")
 
 
 def _is_number(value: Any) -> bool:

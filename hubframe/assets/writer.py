@@ -1,4 +1,4 @@
-"""Checks what a plugin hands to the verbs, and writes it to the linopy model."""
+"""Checks what a plugin hands to `Block`, and writes it to the linopy model."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ import xarray as xr
 from hubframe.algebra.expression import Axes, Expression, Rule, expression
 from hubframe.algebra.linopy_io import UNIT, add_rows, add_variables, coordinates
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.block_data import Part, Requirement, Stage, Variable
+from hubframe.assets.block_data import BlockData, Horizon, Requirement, Variable
 from hubframe.assets.source import Site
 
 _MISSING_STEPS = (
@@ -19,10 +19,10 @@ _MISSING_STEPS = (
 
 
 class Writer:
-    def __init__(self, stage: Stage, part: Part) -> None:
-        self.stage, self.part = stage, part
-        self.axes = Axes(stage.model, part.coords)
-        self.in_service: Floats = np.array([unit.in_service for unit in part.units.values()], dtype=float)
+    def __init__(self, horizon: Horizon, block: BlockData) -> None:
+        self.horizon, self.block = horizon, block
+        self.axes = Axes(horizon.model, block.coords)
+        self.in_service: Floats = np.array([unit.in_service for unit in block.units.values()], dtype=float)
 
     def numbers(self, value: Any) -> Floats:
         array = self.axes.numbers(value)
@@ -39,7 +39,7 @@ class Writer:
         return self.numbers(value)[:, 0]
 
     def by_unit(self, values: Floats) -> xr.DataArray:
-        return xr.DataArray(values, coords={UNIT: self.part.coords[UNIT].variable}, dims=UNIT)
+        return xr.DataArray(values, coords={UNIT: self.block.coords[UNIT].variable}, dims=UNIT)
 
     def terms(self, value: Any) -> Terms:
         terms = self.axes.terms(value)
@@ -57,12 +57,12 @@ class Writer:
         return variable._variable
 
     def labels(self, variable: Any) -> Ints:
-        return self.part.variables[self.name_of(variable)].labels
+        return self.block.variables[self.name_of(variable)].labels
 
     def claim(self, name: str) -> None:
         if not isinstance(name, str) or not name.isidentifier() or name == "vm_pu":
             raise ValueError(f'{name!r} cannot name a quantity; use a word with its unit, such as "output_mw"')
-        if name in self.part.variables or name in self.part.reports:
+        if name in self.block.variables or name in self.block.reports:
             raise ValueError(f'the name "{name}" is taken; m["{name}"] gives the variable that has it')
 
     def variable(self, name: str, lower: Any, upper: Any, where: Any, *, binary: bool, hidden: bool) -> Expression:
@@ -73,12 +73,14 @@ class Writer:
             unit, step = crossed[0]
             raise ValueError(
                 f'"{name}" has a lower bound of {low[unit, step]:g} and an upper bound of {high[unit, step]:g} '
-                f"at {self.stage.times[step]:%Y-%m-%d %H:%M}"
+                f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
-        full_name = f"{self.part.label}.{name}"
+        full_name = f"{self.block.label}.{name}"
         low = np.minimum(low, high)
-        labels = add_variables(self.stage.model, full_name, self.part.coords, low, high, where=present, binary=binary)
-        self.part.variables[name] = Variable(labels, binary, hidden, Site.of_caller())
+        labels = add_variables(
+            self.horizon.model, full_name, self.block.coords, low, high, where=present, binary=binary
+        )
+        self.block.variables[name] = Variable(labels, binary, hidden, Site.of_caller())
         return expression(self.axes, Terms.of_labels(labels), name)
 
     def require(self, rule: Any, name: str | None, where: Mask) -> None:
@@ -96,29 +98,29 @@ class Writer:
         if np.isinf(terms.const[active]).any():
             raise ValueError("this rule asks for an infinite value")
         if active.any():
-            add_rows(self.stage.model, self._register(name), terms, sign, self.part.coords, active)
+            add_rows(self.horizon.model, self._register(name), terms, sign, self.block.coords, active)
 
     def require_total(self, amounts: Terms, name: str, lower: Any, upper: Any) -> None:
         total = amounts.summed(axis=1)
-        coords = coordinates(self.part.coords.indexes[UNIT])
+        coords = coordinates(self.block.coords.indexes[UNIT])
         for sign, bound in ((">=", lower), ("<=", upper)):
             if bound is not None:
                 limit = self.per_unit(bound)
-                add_rows(self.stage.model, self._register(name), total - limit, sign, coords, np.isfinite(limit))
-        self.part.whole_horizon.append(name)
+                add_rows(self.horizon.model, self._register(name), total - limit, sign, coords, np.isfinite(limit))
+        self.block.whole_horizon.append(name)
 
     def _require_raw(self, rule: linopy.Constraint, name: str | None, where: Mask) -> None:
-        mask = xr.DataArray(where, coords=self.part.coords, dims=tuple(self.part.coords.sizes))
+        mask = xr.DataArray(where, coords=self.block.coords, dims=tuple(self.block.coords.sizes))
         mask = mask.any([dim for dim in mask.dims if dim not in rule.rhs.dims])
         mask = mask.sel({dim: rule.rhs.indexes[dim] for dim in mask.dims})
         if (rule.rhs.isnull() & mask).any():
             raise ValueError(f"this rule {_MISSING_STEPS}")
-        self.stage.model.add_constraints(rule, name=self._register(name), mask=mask)
+        self.horizon.model.add_constraints(rule, name=self._register(name), mask=mask)
 
     def _register(self, name: str | None) -> str:
         site = Site.of_caller()
         shown = name or f"rule at {site}"
-        taken = sum(requirement.name == shown for requirement in self.part.requirements)
-        constraint = f"{self.part.label}.{shown}" + (f" #{taken + 1}" if taken else "")
-        self.part.requirements.append(Requirement(shown, constraint, site))
+        taken = sum(requirement.name == shown for requirement in self.block.requirements)
+        constraint = f"{self.block.label}.{shown}" + (f" #{taken + 1}" if taken else "")
+        self.block.requirements.append(Requirement(shown, constraint, site))
         return constraint

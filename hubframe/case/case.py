@@ -6,8 +6,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from hubframe.assets.asset import Asset
-from hubframe.assets.registry import find_type, type_name
+from hubframe.assets.asset import Asset, type_name
+from hubframe.assets.registry import find_type
 from hubframe.case.overrides import apply_overrides
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase, Resolver

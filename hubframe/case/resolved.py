@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hubframe.algebra.terms import Floats
-from hubframe.assets.asset import Asset
+from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.fields import Instant, Varies, marker
-from hubframe.assets.registry import find_role, type_name
+from hubframe.assets.registry import find_role
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
 from hubframe.case.time_axis import Time, local_moment

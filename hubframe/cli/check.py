@@ -14,8 +14,7 @@ from hubframe.case.case import resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.cli.inputs import assignments, case_of
 from hubframe.errors import InputError
-from hubframe.model.model import formulate
-from hubframe.model.power_flow.circuit import electrical_parts
+from hubframe.model.model import build_model
 from hubframe.network import Network, read_grid
 
 
@@ -40,19 +39,19 @@ def _check_network(source: str) -> dict[str, Any]:
 
 def _check_case(case: ResolvedCase) -> dict[str, Any]:
     """The base flow has the loads and fixed injections of the step with the most load, and every other unit idle."""
-    sketch = formulate(case, "copperplate").sketch
+    built = build_model(case, "copperplate")
     fixed = {
         name: p + 1j * q
-        for part in electrical_parts(sketch)
-        for name, p, q in zip(part.names, part.injections[POWER].const, part.injections[REACTIVE].const, strict=True)
+        for block in built.electrical_blocks
+        for name, p, q in zip(block.names, block.injections[POWER].const, block.injections[REACTIVE].const, strict=True)
     }
     loads = {name: -power for name, power in fixed.items() if case.units[name].role == "network_load"}
     given = {name: power for name, power in fixed.items() if case.units[name].role == "network_injection"}
-    demand = sum((power.real for power in loads.values()), np.zeros(sketch.steps))
+    demand = sum((power.real for power in loads.values()), np.zeros(built.steps))
     step = int(demand.argmax())
-    figures = {"steps": sketch.steps, "assets": len(case.units), "peak_time": case.time.index[step].isoformat()}
+    figures = {"steps": built.steps, "assets": len(case.units), "peak_time": case.time.index[step].isoformat()}
     if case.grid is None or case.feeder is None:
-        return asdict(BaseFlow(1, float(demand[step]), ())) | figures | {"notes": [*case.notes, *sketch.notes]}
+        return asdict(BaseFlow(1, float(demand[step]), ())) | figures | {"notes": [*case.notes, *built.notes]}
 
     def by_bus(powers: dict[str, Any]) -> dict[str, complex]:
         totals: dict[str, complex] = {}
@@ -62,13 +61,13 @@ def _check_case(case: ResolvedCase) -> dict[str, Any]:
         return totals
 
     set_points = {
-        str(unit.bus): float(part.connection.vm_pu[row, step])
-        for part in sketch.parts
-        if part.connection is not None and part.connection.vm_pu is not None
-        for row, unit in enumerate(part.units.values())
+        str(unit.bus): float(block.connection.vm_pu[row, step])
+        for block in built.blocks
+        if block.connection is not None and block.connection.vm_pu is not None
+        for row, unit in enumerate(block.units.values())
     }
     flow = base_flow(case.grid, case.feeder, loads=by_bus(loads), injections=by_bus(given), vm_pu=set_points)
-    notes = [*case.notes, *case.feeder.notes, *sketch.notes]
+    notes = [*case.notes, *case.feeder.notes, *built.notes]
     return asdict(flow) | figures | {"branches": len(case.feeder.parent), "notes": notes}
 
 

@@ -7,8 +7,10 @@ from pathlib import Path
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION
 from hubframe.cli.inputs import assignments, case_of, search_settings
-from hubframe.execution.checkpoints import Pieces
-from hubframe.results import RESULT_FILES, claim_folder, comparison_text, write_comparison, write_csv, write_files
+from hubframe.execution.checkpoints import Checkpoints
+from hubframe.io.folder import claim_folder, write_files
+from hubframe.io.spreadsheet import write_csv
+from hubframe.results import RESULT_FILES, comparison_text, write_comparison
 
 
 def run(options: Namespace) -> int:
@@ -18,7 +20,7 @@ def run(options: Namespace) -> int:
     with claim_folder(options.out, _files(options)):
         code = deliver(options, lambda: hf.solve(case, checkpoints=options.out, **given))
         if options.window is not None:
-            Pieces(options.out, "window").discard()
+            Checkpoints(options.out, "window").discard()
     return code
 
 

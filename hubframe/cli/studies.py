@@ -8,9 +8,9 @@ from typing import Any
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION, NO_SCHEDULE
 from hubframe.cli.inputs import case_of, search_settings
-from hubframe.execution.checkpoints import Kind, Pieces
+from hubframe.execution.checkpoints import Checkpoints, Kind
+from hubframe.io.folder import claim_folder
 from hubframe.io.yaml_file import parse_value
-from hubframe.results import claim_folder
 from hubframe.studies.study import SOLVED, STUDY_FILES
 
 
@@ -51,7 +51,7 @@ def _deliver(options: Namespace, kind: Kind, work: Callable[[], hf.Study]) -> in
         table = study.table
         # After a crash the others are kept, so that the same command tries only that run again.
         if not (table["status"] == "failed").any():
-            Pieces(options.out, kind).discard()
+            Checkpoints(options.out, kind).discard()
     print(f"{study}\nWritten to {options.out}")
     passed = table["passed"][table["status"].isin(SOLVED)]
     return NO_SCHEDULE if passed.empty else 0 if passed.all() else FAILS_VALIDATION

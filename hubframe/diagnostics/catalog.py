@@ -13,11 +13,12 @@ import xarray as xr
 from hubframe.algebra.linopy_io import TIME, UNIT
 from hubframe.algebra.terms import Ints
 from hubframe.assets.asset import Asset
-from hubframe.assets.block_data import Part
+from hubframe.assets.block_data import BlockData
 from hubframe.assets.source import Site
 from hubframe.model.asset_cones import APPARENT_POWER
-from hubframe.model.builder import Balance, NetworkLimit, Sketch
-from hubframe.model.power_flow.circuit import DARK_RULE
+from hubframe.model.built import BuiltModel
+from hubframe.model.constraint_groups import Balance, NetworkLimit
+from hubframe.model.power_flow.islands import DARK_RULE
 from hubframe.program.program import Program
 
 Holder = Literal["row", "lower", "upper", "cone"]
@@ -34,7 +35,7 @@ class Group:
     index: Ints
     timed: bool = True
     """False for a rule over the whole horizon, which has one column in `index`."""
-    part: Part | None = None
+    block: BlockData | None = None
     site: Site | None = None
     balance: Balance | None = None
     limit: NetworkLimit | None = None
@@ -44,8 +45,8 @@ class Group:
 
     def fields(self, element: int, step: int) -> dict[str, str]:
         """The unit's fields that this bound or rule was made of, with their values."""
-        unit = self.part.units.get(self.elements[element]) if self.part else None
-        if unit is None:
+        unit = self.block.units.get(self.elements[element]) if self.block else None
+        if not isinstance(unit, Asset):
             return {}
         shown: dict[str, str] = {}
         for attributes in self._attributes:
@@ -92,40 +93,40 @@ def _source(function: Any) -> str:
         return ""
 
 
-def catalog(sketch: Sketch, program: Program) -> list[Group]:
+def catalog(built: BuiltModel, program: Program) -> list[Group]:
     """Everything but the equations of the network itself."""
 
     def rows(labels: Ints) -> Ints:
         return np.where(labels >= 0, program.rows_of(labels), -1)
 
-    groups = [Group(b.carrier, b.places, "row", rows(b.rows), balance=b) for b in sketch.balances]
-    for limit in sketch.limits:
+    groups = [Group(b.carrier, b.places, "row", rows(b.rows), balance=b) for b in built.balances]
+    for limit in built.limits:
         holder: Holder = "row" if limit.is_row else limit.side
         index = rows(limit.labels) if limit.is_row else limit.labels
         groups.append(Group(f"{limit.side} {limit.quantity} limit", limit.elements, holder, index, limit=limit))
 
-    known = {rule.constraint: (part, rule) for part in sketch.parts for rule in part.requirements}
-    for key, constraint in sketch.stage.model.constraints.items():
-        part, rule = known.get(key, (None, None))
+    known = {rule.constraint: (block, rule) for block in built.blocks for rule in block.requirements}
+    for key, constraint in built.horizon.model.constraints.items():
+        block, rule = known.get(key, (None, None))
         if (rule is None and key.startswith(("network.", "balance."))) or key.endswith(".forms grid"):
             continue
         name = rule.name if rule else DARK_RULE if f".{DARK_RULE} " in key else key
-        elements, labels = _by_unit(constraint.labels, "the model" if part is None else part.names[0])
+        elements, labels = _by_unit(constraint.labels, "the model" if block is None else block.names[0])
         groups.append(
-            Group(name, elements, "row", rows(labels), TIME in constraint.dims, part, rule.site if rule else None)
+            Group(name, elements, "row", rows(labels), TIME in constraint.dims, block, rule.site if rule else None)
         )
 
-    for part in sketch.parts:
-        for name, variable in part.variables.items():
+    for block in built.blocks:
+        for name, variable in block.variables.items():
             for side in ("lower", "upper"):
-                group = Group(f"{side} limit of {name}", part.names, side, variable.labels, True, part, variable.site)
+                group = Group(f"{side} limit of {name}", block.names, side, variable.labels, True, block, variable.site)
                 groups.append(group)
     first = 0
-    for number, cone in enumerate(sketch.cones):
-        if number in sketch.circle_owners:
-            part, which = sketch.circle_owners[number]
+    for number, cone in enumerate(built.cones):
+        if number in built.circle_owners:
+            block, which = built.circle_owners[number]
             index = first + np.arange(cone.x1.const.size).reshape(cone.x1.shape)
-            groups.append(Group(APPARENT_POWER, part.names, "cone", index, True, part, part.circles[which].site))
+            groups.append(Group(APPARENT_POWER, block.names, "cone", index, True, block, block.circles[which].site))
         first += cone.x1.const.size
     return [group for group in groups if (group.index >= 0).any()]
 

@@ -49,7 +49,7 @@ def _weight(program: Program, group: Group, rows: Ints) -> float:
         return _NETWORK
     if group.balance is not None:
         return _BALANCE * group.balance.mw_per_unit
-    if group.part is not None and group.part.spans_assets:
+    if group.block is not None and group.block.spans_assets:
         return _SHARED_RULE
     several = np.diff(program.matrix.indptr)[rows] > 1
     return ASSET_EQUATION if (several & (program.row_lower[rows] == program.row_upper[rows])).any() else _ASSET_RULE

@@ -10,7 +10,7 @@ from hubframe.diagnostics.catalog import catalog
 from hubframe.diagnostics.losses import deliberate_losses_mw
 from hubframe.diagnostics.multipliers import find_multipliers
 from hubframe.diagnostics.prices import binding_limits, marginal_prices
-from hubframe.model.model import Formulation
+from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 from hubframe.program.solution import Point
 from hubframe.solver.clock import Clock
@@ -24,14 +24,11 @@ class Explanation:
     notes: list[str]
 
 
-def explain(
-    formulation: Formulation, program: Program, point: Point, clock: Clock, *, with_limits: bool
-) -> Explanation:
-    sketch = formulation.sketch
+def explain(built: BuiltModel, program: Program, point: Point, clock: Clock, *, with_limits: bool) -> Explanation:
     with clock.running():
-        losses = deliberate_losses_mw(formulation, program, point, clock.remaining)
-        found = find_multipliers(sketch, program, point, clock)
-    prices = marginal_prices(found, sketch, program)
+        losses = deliberate_losses_mw(built, program, point, clock.remaining)
+        found = find_multipliers(built, program, point, clock)
+    prices = marginal_prices(found, built, program)
     if found is None:
         cause = (
             "the time ran out before they were solved for. Raise the time limit, or the gap."
@@ -45,5 +42,5 @@ def explain(
         for carrier, price in prices.items()
         if (steps := int(np.isnan(price).any(axis=0).sum()))
     ]
-    limits = binding_limits(found, catalog(sketch, program), sketch, program) if with_limits else []
+    limits = binding_limits(found, catalog(built, program), built, program) if with_limits else []
     return Explanation(prices, limits, losses, notes)

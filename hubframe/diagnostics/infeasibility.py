@@ -11,9 +11,9 @@ from hubframe.diagnostics.catalog import Group, catalog, with_values
 from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.diagnostics.multipliers import Multipliers
 from hubframe.diagnostics.prices import shadow_prices
-from hubframe.errors import listing
-from hubframe.model.builder import Sketch
-from hubframe.model.power_flow.circuit import DARK_RULE
+from hubframe.errors import listing, quoted
+from hubframe.model.built import BuiltModel
+from hubframe.model.power_flow.islands import DARK_RULE
 from hubframe.program.program import Program
 from hubframe.solver.clock import Clock, Stopped
 from hubframe.solver.duals import solve_near
@@ -24,9 +24,9 @@ _MOST_FINDINGS, _MOST_OBSTACLES = 3, 4
 _FAR = 1e7
 
 
-def explain_infeasible(sketch: Sketch, program: Program, clock: Clock) -> str:
+def explain_infeasible(built: BuiltModel, program: Program, clock: Clock) -> str:
     """One search of the elastic program, and one LP for the limits that bind in it."""
-    groups = catalog(sketch, program)
+    groups = catalog(built, program)
     elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups)
     point = solver.solve(elastic, solver.Settings(time_limit=max(clock.remaining, 1e-3), needs_bound=False)).best
     if point is None:
@@ -36,62 +36,58 @@ def explain_infeasible(sketch: Sketch, program: Program, clock: Clock) -> str:
     if not broken:
         return "the case lies on the very edge of what is feasible. Loosen its tightest limit a little."
     if dark := [slack for slack in broken if slack.group.name == DARK_RULE]:
-        return _dark_island(sketch, dark, x)
+        return _dark_island(built, dark, x)
 
     integers = np.flatnonzero(elastic.integer)
     again = solve_near(elastic.with_fixed(integers, x[integers]), point, clock) or point
-    explainer = _Explainer(sketch, elastic, groups, x, Multipliers(again.x, again.duals, np.inf))
+    explainer = _Explainer(built, elastic, groups, x, Multipliers(again.x, again.duals, np.inf))
     # Reactive power goes short along with active power, and is then no news.
     broken.sort(key=lambda slack: (slack.group.name == REACTIVE, -slack.weight * slack.amounts(x).sum()))
     return "\n  Also, ".join(explainer.sentence(slack) for slack in broken[:_MOST_FINDINGS])
 
 
-def _when(sketch: Sketch, step: int) -> str:
-    return f"{sketch.stage.times[step]:%Y-%m-%d %H:%M}"
+def _when(built: BuiltModel, step: int) -> str:
+    return f"{built.horizon.times[step]:%Y-%m-%d %H:%M}"
 
 
-def could_form_grid(sketch: Sketch) -> list[str]:
+def could_form_grid(built: BuiltModel) -> list[str]:
     """A sentence on the units that have a field `grid_forming` and leave it off, if there are any."""
-    names = [name for name, unit in sketch.case.units.items() if not getattr(unit, "grid_forming", True)]
-    return [f"{_quoted(names)} could form an island's grid with grid_forming: true."] if names else []
+    names = [name for name, unit in built.case.units.items() if not getattr(unit, "grid_forming", True)]
+    return [f"{quoted(names)} could form an island's grid with grid_forming: true."] if names else []
 
 
-def _grid_forming_advice(sketch: Sketch) -> str:
-    formers = [name for part in sketch.parts if part.former for name in part.names]
-    advice = [f"{_quoted(formers)} can form a grid, but cannot run then."] if formers else []
-    return " ".join(advice + could_form_grid(sketch)) or "No unit in the case can form a grid; add one that can."
+def _grid_forming_advice(built: BuiltModel) -> str:
+    forming_units = [name for block in built.blocks if block.grid_forming for name in block.names]
+    advice = [f"{quoted(forming_units)} can form a grid, but cannot run then."] if forming_units else []
+    return " ".join(advice + could_form_grid(built)) or "No unit in the case can form a grid; add one that can."
 
 
-def _quoted(names: list[str]) -> str:
-    return listing((f'"{name}"' for name in dict.fromkeys(names)), most=4)
-
-
-def _dark_island(sketch: Sketch, slacks: list[Slack], x: Floats) -> str:
+def _dark_island(built: BuiltModel, slacks: list[Slack], x: Floats) -> str:
     step = min(int(np.argmax((slack.amounts(x) > _NOTICEABLE).any(axis=0))) for slack in slacks)
     names = [
         s.group.elements[at] for s in slacks for at in np.flatnonzero(s.amounts(x)[:, step] > _NOTICEABLE).tolist()
     ]
     feeding = {
         name
-        for part in sketch.parts
-        if part.electrical
-        for name, supply in zip(part.names, part.injections[POWER].value(x)[:, step], strict=True)
+        for block in built.blocks
+        if block.electrical
+        for name, supply in zip(block.names, block.injections[POWER].value(x)[:, step], strict=True)
         if supply > _NOTICEABLE
     }
     if drawing := [name for name in names if name not in feeding]:
-        fault, remedy = f"{_quoted(drawing)} cannot go without power", "let the loads be shed, with a shed_cost"
+        fault, remedy = f"{quoted(drawing)} cannot go without power", "let the loads be shed, with a shed_cost"
     else:
-        fault = f"{_quoted(names)} cannot stop feeding in"
+        fault = f"{quoted(names)} cannot stop feeding in"
         remedy = "take that out of service then; the network's own generators take a profile, or drop: true"
     return (
-        f"the island is dark at {_when(sketch, step)}, as no grid-forming unit runs, yet {fault}. "
-        f"{_grid_forming_advice(sketch)} Or {remedy}."
+        f"the island is dark at {_when(built, step)}, as no grid-forming unit runs, yet {fault}. "
+        f"{_grid_forming_advice(built)} Or {remedy}."
     )
 
 
 @dataclass(frozen=True)
 class _Explainer:
-    sketch: Sketch
+    built: BuiltModel
     program: Program
     groups: list[Group]
     x: Floats
@@ -103,7 +99,7 @@ class _Explainer:
         step = int(np.argmax(by_step > by_step.max() * (1 - 1e-6)))
         element = int(amounts[:, step].argmax())
         others = int((by_step > _NOTICEABLE).sum()) - 1
-        when = f"at {_when(self.sketch, step)}" if group.timed else "over the horizon"
+        when = f"at {_when(self.built, step)}" if group.timed else "over the horizon"
         when += f" (and in {others} other step{'s' * (others > 1)})" if others else ""
         if (balance := group.balance) is not None:
             carrier, unit = ("reactive power", "Mvar") if balance.carrier == REACTIVE else (balance.carrier, "MW")
@@ -130,7 +126,7 @@ class _Explainer:
         """The limits whose loosening would help, those of the same step first."""
         found: list[tuple[int, float, str]] = []
         own = None if slack.group.balance or slack.group.limit else slack.group.elements[element]
-        shared = slack.group.part is not None and slack.group.part.spans_assets
+        shared = slack.group.block is not None and slack.group.block.spans_assets
         for group in self.groups:
             if group is slack.group or group.balance is not None:
                 continue
@@ -151,7 +147,7 @@ class _Explainer:
         name = group.elements[element]
         if group.limit is not None:
             return f"{name} is at its {group.name}"
-        if group.part is None:
+        if group.block is None:
             return f'the rule "{group.name}" binds'
         if fields := group.fields(element, step):
             return f'"{name}" is at {with_values(fields)}'
@@ -160,15 +156,15 @@ class _Explainer:
     def _circumstances(self, slack: Slack, step: int) -> list[str]:
         """What no dual shows: an open connection, and on/off decisions."""
         carrier, said = slack.group.name, []
-        for part in self.sketch.parts:
-            if carrier not in part.injections:
+        for block in self.built.blocks:
+            if carrier not in block.injections:
                 continue
-            supply = part.injections[carrier].value(self.x)[:, step]
-            switches = {name: v for name, v in part.variables.items() if v.binary and not v.hidden}
-            for row, (name, unit) in enumerate(part.units.items()):
+            supply = block.injections[carrier].value(self.x)[:, step]
+            switches = {name: v for name, v in block.variables.items() if v.binary and not v.hidden}
+            for row, (name, unit) in enumerate(block.units.items()):
                 if not unit.in_service[step]:
                     said.append(f'"{name}" is out of service')
-                elif part.connection is not None and not part.connection.connected[row, step]:
+                elif block.connection is not None and not block.connection.connected[row, step]:
                     said.append(f'"{name}" is not connected')
                 for quantity, variable in switches.items():
                     if variable.labels[row, step] < 0 or not unit.in_service[step]:
@@ -184,7 +180,7 @@ class _Explainer:
         return said
 
 
-def explain_unbounded(sketch: Sketch, program: Program, clock: Clock) -> str:
+def explain_unbounded(built: BuiltModel, program: Program, clock: Clock) -> str:
     """With every variable boxed in far away, those that reach the box are the culprits."""
     boxed = replace(program, lower=np.maximum(program.lower, -_FAR), upper=np.minimum(program.upper, _FAR))
     try:
@@ -193,9 +189,9 @@ def explain_unbounded(sketch: Sketch, program: Program, clock: Clock) -> str:
         x = None
     culprits = [
         f'"{name}" ({quantity})'
-        for part in sketch.parts
-        for quantity, variable in part.variables.items()
-        for name, labels in zip(part.names, variable.labels, strict=True)
+        for block in built.blocks
+        for quantity, variable in block.variables.items()
+        for name, labels in zip(block.names, variable.labels, strict=True)
         if x is not None and (np.abs(x[labels[labels >= 0]]) > 1e-3 * _FAR).any()
     ]
     who = listing(culprits, most=5) or "a variable that was added to the linopy model"

@@ -7,25 +7,25 @@ import numpy as np
 from hubframe import solver
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import POWER, REACTIVE
-from hubframe.model.model import Formulation
+from hubframe.model.built import BuiltModel
 from hubframe.program.cones import A
 from hubframe.program.program import Program
 from hubframe.program.solution import Point
 from hubframe.solver.lagrangian import network_rows
 
 
-def deliberate_losses_mw(formulation: Formulation, program: Program, point: Point, seconds: float) -> Floats:
+def deliberate_losses_mw(built: BuiltModel, program: Program, point: Point, seconds: float) -> Floats:
     """By step, what other reactive power would save at the same active power. NaN where the time did not allow it."""
-    cones, x, losses = program.cones, point.x, formulation.power_flow.losses_mw
+    cones, x, losses = program.cones, point.x, built.power_flow.losses_mw
     pays = np.bincount(cones.step, (point.penalty - point.duals.cones[A]) * cones.values(x)[A], program.steps) > 0
     if losses is None or not pays.any():
         return np.zeros(program.steps)
     is_free, upper = network_rows(program)[1], program.upper.copy()
-    is_free[formulation.sketch.basic] = True
-    for part in formulation.sketch.parts:
-        if part.electrical:
-            active, reactive = (part.injections[c].matrix(program.columns).indices for c in (POWER, REACTIVE))
-            is_free[reactive], is_free[active] = True, part.connection is not None
+    is_free |= program.basic
+    for block in built.blocks:
+        if block.electrical:
+            active, reactive = (block.injections[c].matrix(program.columns).indices for c in (POWER, REACTIVE))
+            is_free[reactive], is_free[active] = True, block.connection is not None
             # What is no longer lost goes to the grid, whatever its cap.
             upper[active] = np.inf
     is_free &= ~program.integer & np.append(pays, False)[program.step]

@@ -6,7 +6,8 @@ import numpy as np
 
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.block_data import ELECTRICAL, REACTIVE
-from hubframe.model.builder import Balance, Sketch
+from hubframe.model.built import BuiltModel
+from hubframe.model.constraint_groups import Balance
 from hubframe.program.cones import A, Kind
 from hubframe.program.program import Program
 from hubframe.program.solution import Duals, Point
@@ -31,16 +32,16 @@ class Multipliers:
     shortage_price: float
 
 
-def find_multipliers(sketch: Sketch, program: Program, point: Point, clock: Clock) -> Multipliers | None:
+def find_multipliers(built: BuiltModel, program: Program, point: Point, clock: Clock) -> Multipliers | None:
     """With the on/off decisions fixed. None if that cannot be solved, or not in time."""
-    priced = [balance for balance in sketch.balances if balance.carrier != REACTIVE]
+    priced = [balance for balance in built.balances if balance.carrier != REACTIVE]
     if not priced:
         return None
     shortage_price = _SHORTAGE_PRICE * max(np.abs(program.cost).max(initial=0), 1) * max(b.mw_per_unit for b in priced)
-    if suits_interior_point(program) and _has_unique_nodal_prices(sketch, program, point.x):
-        duals = _with_pools_solved_again(sketch, program, point, shortage_price, clock)
+    if suits_interior_point(program) and _has_unique_nodal_prices(built, program, point.x):
+        duals = _with_pools_solved_again(built, program, point, shortage_price, clock)
         return None if duals is None else Multipliers(point.x, duals, shortage_price)
-    found = solve_near(_with_extra_demand(sketch, program, priced, shortage_price)[0], point, clock)
+    found = solve_near(_with_extra_demand(built, program, priced, shortage_price)[0], point, clock)
     if found is None:
         return None
     duals = replace(found.duals, columns=found.duals.columns[: program.columns])
@@ -48,10 +49,10 @@ def find_multipliers(sketch: Sketch, program: Program, point: Point, clock: Cloc
 
 
 def _with_extra_demand(
-    sketch: Sketch, program: Program, balances: list[Balance], shortage_price: float
+    built: BuiltModel, program: Program, balances: list[Balance], shortage_price: float
 ) -> tuple[Program, Ints]:
     """And the rows that have it."""
-    owned = np.concatenate([np.zeros(0, int), *(v.labels.ravel() for p in sketch.parts for v in p.variables.values())])
+    owned = np.concatenate([np.zeros(0, int), *(v.labels.ravel() for p in built.blocks for v in p.variables.values())])
     owned = owned[(owned >= 0) & ~program.integer[owned] & (program.upper[owned] > program.lower[owned])]
     lower, upper, extra = program.lower.copy(), program.upper.copy(), np.zeros(len(program.row_lower))
     lower[owned] -= _WIDENING * (lower[owned] < 0)
@@ -61,7 +62,7 @@ def _with_extra_demand(
         rows = program.rows_of(balance.rows)
         extra[rows], steps[rows] = (
             max(_EXTRA_DEMAND / len(balance.places), _LEAST_EXTRA_DEMAND),
-            np.arange(sketch.steps),
+            np.arange(built.steps),
         )
     rows = np.flatnonzero(extra)
     row_lower, row_upper = program.row_lower + extra, program.row_upper + extra
@@ -70,9 +71,9 @@ def _with_extra_demand(
     return program.with_columns(np.full(len(rows), shortage_price * 1e-4), steps[rows], rows, 1e-4)[0], rows
 
 
-def _has_unique_nodal_prices(sketch: Sketch, program: Program, x: Floats) -> bool:
+def _has_unique_nodal_prices(built: BuiltModel, program: Program, x: Floats) -> bool:
     """Whether each feeder has, in each step, a supply that is free to move, such as the grid's. It sets the price."""
-    feeder, cones, margin = sketch.case.feeder, program.cones, 1e-5 * program.size_mva
+    feeder, cones, margin = built.case.feeder, program.cones, 1e-5 * program.size_mva
     if feeder is None or not len(cones.lines):
         return False
     activity, values, (cone, column) = program.matrix @ x, cones.values(x), cones.incidence()
@@ -80,9 +81,9 @@ def _has_unique_nodal_prices(sketch: Sketch, program: Program, x: Floats) -> boo
     pattern = program.matrix != 0
     is_free = (np.minimum(x - program.lower, program.upper - x) > margin) & (binds.astype(int) @ pattern == 1)
     is_free[column[((values[A] - cones.least_a(values) < margin) | (cones.kind == Kind.LINE))[cone]]] = False
-    for balance in sketch.balances:
+    for balance in built.balances:
         if balance.carrier in ELECTRICAL:
-            is_set = np.zeros((len(feeder.root), sketch.steps), dtype=bool)
+            is_set = np.zeros((len(feeder.root), built.steps), dtype=bool)
             np.logical_or.at(is_set, feeder.tree, (pattern @ is_free)[program.rows_of(balance.rows)])
             if not is_set.all():
                 return False
@@ -90,14 +91,14 @@ def _has_unique_nodal_prices(sketch: Sketch, program: Program, x: Floats) -> boo
 
 
 def _with_pools_solved_again(
-    sketch: Sketch, program: Program, point: Point, shortage_price: float, clock: Clock
+    built: BuiltModel, program: Program, point: Point, shortage_price: float, clock: Clock
 ) -> Duals | None:
     """The schedule's own multipliers, but for the assets on a pool. At the nodal prices, those are a small program."""
-    pools = [balance for balance in sketch.balances if balance.carrier not in ELECTRICAL]
+    pools = [balance for balance in built.balances if balance.carrier not in ELECTRICAL]
     if not pools:
         return point.duals
     rows, cones = np.flatnonzero(~network_rows(program)[0]), np.flatnonzero(program.cones.kind != Kind.LINE)
-    changed, pool_rows = _with_extra_demand(sketch, program, pools, shortage_price)
+    changed, pool_rows = _with_extra_demand(built, program, pools, shortage_price)
     assets = without_network(changed, point.duals.rows)
     label = components(assets)
     on_pool = np.isin(label, label[assets.columns + np.searchsorted(rows, pool_rows)])

@@ -1,4 +1,4 @@
-"""The finished pieces of a long job, each saved whole under the fingerprint of its inputs."""
+"""The finished windows or runs of a long job, each saved whole under the fingerprint of its inputs."""
 
 import json
 import os
@@ -13,14 +13,14 @@ import xarray as xr
 from tqdm import tqdm
 
 from hubframe.errors import InputError
-from hubframe.results import claim_folder
+from hubframe.io.folder import claim_folder
 
 FOLDER = ".hubframe-pieces"
 Kind = Literal["window", "run", "fault"]
 Folder = str | os.PathLike[str]
 
 
-class Pieces:
+class Checkpoints:
     """Datasets with plain attributes, as arrays and JSON, so that loading one runs no code. No folder, no saving."""
 
     def __init__(self, folder: Folder | None, kind: Kind) -> None:
@@ -33,7 +33,7 @@ class Pieces:
         return {file.stem.partition("-")[2] for file in self._files("*.npz")}
 
     def load(self, key: str) -> xr.Dataset | None:
-        """None if the piece is missing or damaged."""
+        """None if the checkpoint is missing or damaged."""
         if self._folder is None:
             return None
         try:
@@ -47,16 +47,16 @@ class Pieces:
         except Exception:  # zipfile and numpy raise nearly every kind of error on a damaged file
             return None
 
-    def save(self, key: str, piece: xr.Dataset) -> None:
+    def save(self, key: str, dataset: xr.Dataset) -> None:
         if self._folder is None:
             return
         variables, arrays = [], dict[str, Any]()
-        for at, (name, variable) in enumerate(piece.variables.items()):
+        for at, (name, variable) in enumerate(dataset.variables.items()):
             is_text = variable.dtype == object
             variables.append((name, variable.dims, variable.values.tolist() if is_text else None))
             if not is_text:
                 arrays[f"v{at}"] = variable.values
-        head = json.dumps({"key": key, "variables": variables, "coords": list(piece.coords), "attrs": piece.attrs})
+        head = json.dumps({"key": key, "variables": variables, "coords": list(dataset.coords), "attrs": dataset.attrs})
         spare = self._folder / f"{self._kind}-{key}.part"
         try:
             self._folder.mkdir(exist_ok=True)
@@ -80,7 +80,7 @@ class Pieces:
                 self._folder.rmdir()
 
     def announce(self, usable: int, found: int) -> None:
-        """Say what became of the pieces that an earlier run left."""
+        """Say what became of the checkpoints that an earlier run left."""
         where = self._folder and self._folder.parent
         if usable:
             say(f"Resuming: {usable:,} finished {self._kind}{'s' * (usable > 1)} found in {where}.")
@@ -89,16 +89,16 @@ class Pieces:
 
 
 @contextmanager
-def open_pieces(folder: Folder | None, kind: Kind) -> Iterator[Pieces]:
+def open_checkpoints(folder: Folder | None, kind: Kind) -> Iterator[Checkpoints]:
     """Holds the folder against other runs, and fails now if it cannot be written."""
     if folder is None:
-        yield Pieces(None, kind)
+        yield Checkpoints(None, kind)
         return
     with claim_folder(folder, ()) as path:
         own = path / FOLDER
         if own.is_symlink() or (own.exists() and not (own.is_dir() and os.access(own, os.R_OK | os.W_OK | os.X_OK))):
             raise InputError(f"{own} is not a folder that hubframe can write to. Move it, or choose another folder.")
-        yield Pieces(path, kind)
+        yield Checkpoints(path, kind)
 
 
 def say(text: str) -> None:

@@ -1,4 +1,4 @@
-"""Runs the tasks of a study on Dask, and saves each piece as it comes back."""
+"""Runs the tasks of a study on Dask, and saves a checkpoint of each as it comes back."""
 
 import logging
 import queue
@@ -15,7 +15,7 @@ import xarray as xr
 import hubframe
 from hubframe.assets.registry import plugin_sources
 from hubframe.errors import InputError, NoScheduleError
-from hubframe.execution.checkpoints import Folder, Kind, open_pieces, progress_bar, say
+from hubframe.execution.checkpoints import Folder, Kind, open_checkpoints, progress_bar, say
 from hubframe.execution.local import local_cluster
 
 Work = Callable[[], xr.Dataset]
@@ -48,7 +48,7 @@ class Cluster:
 
 
 def failure(error: Exception | str) -> xr.Dataset:
-    """The piece of a run that has no result."""
+    """The outcome of a run that has no result."""
     known = "no_schedule" if isinstance(error, NoScheduleError) else "bad_input"
     return xr.Dataset(attrs={"status": "failed" if isinstance(error, str) else known, "reason": str(error)})
 
@@ -56,22 +56,22 @@ def failure(error: Exception | str) -> xr.Dataset:
 def run_tasks(
     tasks: Sequence[Task], kind: Kind, cluster: Cluster, checkpoints: Folder | None, progress: bool
 ) -> dict[str, xr.Dataset]:
-    """Each task's piece, by its key. A crash is not saved, so it is tried again on resuming."""
+    """Each task's outcome, by its key. A crash is not saved, so it is tried again on resuming."""
     unique = {task.key: task for task in tasks}
-    with open_pieces(checkpoints, kind) as pieces:
-        saved = pieces.keys()
-        done = {key: piece for key in saved & unique.keys() if (piece := pieces.load(key)) is not None}
+    with open_checkpoints(checkpoints, kind) as store:
+        saved = store.keys()
+        done = {key: outcome for key in saved & unique.keys() if (outcome := store.load(key)) is not None}
         if progress:
-            pieces.announce(len(done), len(done) + len(saved - unique.keys()))
+            store.announce(len(done), len(done) + len(saved - unique.keys()))
         if waiting := [task for key, task in unique.items() if key not in done]:
             with (
                 progress_bar(len(unique), kind, progress, len(done)) as bar,
                 _connected(cluster, len(waiting)) as (client, slots),
             ):
-                for key, piece in _completed(client, slots, waiting):
-                    if piece.attrs["status"] != "failed":
-                        pieces.save(key, piece)
-                    done[key] = piece
+                for key, outcome in _completed(client, slots, waiting):
+                    if outcome.attrs["status"] != "failed":
+                        store.save(key, outcome)
+                    done[key] = outcome
                     bar.update()
     return done
 
@@ -143,17 +143,17 @@ def _completed(client: Any, slots: Callable[[], int], tasks: list[Task]) -> Iter
             future.add_done_callback(finished.put)
         try:
             future = finished.get(timeout=1)
-            outcome, value = future.result()
+            state, value = future.result()
         except queue.Empty:
             continue
         except KilledWorker:
             if not is_alone:
                 suspects.append(running.pop(future))
                 continue
-            outcome, value = "failed", "Each worker that tried this run died. It may need more memory."
-        if outcome == "unfit":
+            state, value = "failed", "Each worker that tried this run died. It may need more memory."
+        if state == "unfit":
             raise InputError(f"A worker cannot run this study: {value}. Install the same packages there as here.")
-        yield running.pop(future).key, value if outcome == "done" else failure(value)
+        yield running.pop(future).key, value if state == "done" else failure(value)
         future.release()
 
 

@@ -1,4 +1,4 @@
-"""A digest of everything that determines a piece of work, so that saved work is never mixed with other inputs."""
+"""A digest of everything that determines a window or a run, so that saved work is never mixed with other inputs."""
 
 import hashlib
 import importlib.metadata

@@ -15,7 +15,7 @@ READY = b"ready\n"
 
 
 def perform(plugins: Mapping[str, str], payload: bytes) -> tuple[str, Any]:
-    """Returns ("done", the piece), ("failed", why) for a fault of this run, or ("unfit", why) for the worker's."""
+    """Returns ("done", the outcome), ("failed", why) for a fault of this run, or ("unfit", why) for the worker's."""
     from hubframe.assets.registry import load_plugin_source
 
     with _ONE_AT_A_TIME:

@@ -17,8 +17,6 @@ from filelock import FileLock, Timeout
 
 from hubframe.errors import InputError, listing
 
-RESULT_FILES = ("summary.json", "schedule.csv", "buses.csv", "lines.csv", "prices.csv", "result.nc", "report.html")
-
 MANIFEST = ".hubframe-files.json"
 """The checksum of each file we wrote: the proof that it is ours to replace."""
 LOCK = ".hubframe-lock"
@@ -28,7 +26,7 @@ _held: set[tuple[int, int, Path]] = set()
 
 
 @contextmanager
-def claim_folder(folder: str | os.PathLike[str], names: Iterable[str] = RESULT_FILES) -> Iterator[Path]:
+def claim_folder(folder: str | os.PathLike[str], names: Iterable[str]) -> Iterator[Path]:
     """Hold a folder for this run, and fail now if the named files could not be written there later.
 
     The same thread may claim a folder again. A folder made here is removed if it stays empty.

@@ -4,10 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats, Terms
-from hubframe.assets.block_data import Part, Requirement
-from hubframe.model.builder import Sketch
+from hubframe.assets.block_data import BlockData, Requirement
+from hubframe.model.builder import Builder
 from hubframe.model.cone_family import ConeFamily
 from hubframe.program.cones import Kind
 
@@ -20,38 +19,38 @@ _OCTAGON = tuple((round(np.cos(angle), 15), round(np.sin(angle), 15)) for angle 
 _FAR = 1e4
 
 
-def add_circles(sketch: Sketch, hexagons: bool) -> None:
-    for part in sketch.parts:
-        for number, circle in enumerate(part.circles):
+def add_circles(builder: Builder, hexagons: bool) -> None:
+    for block in builder.blocks:
+        for number, circle in enumerate(block.circles):
             if hexagons:
-                _add_hexagon(sketch, part, number)
+                _add_hexagon(builder, block, number)
             else:
-                sketch.circle_owners[len(sketch.cones)] = (part, number)
-                sketch.cones.append(
+                builder.circle_owners[len(builder.cones)] = (block, number)
+                builder.cones.append(
                     ConeFamily(Kind.CIRCLE, circle.p, circle.q, circle.s_max, circle.s_max, slopes=_OCTAGON)
                 )
 
 
-def _add_hexagon(sketch: Sketch, part: Part, number: int) -> None:
-    circle = part.circles[number]
+def _add_hexagon(builder: Builder, block: BlockData, number: int) -> None:
+    circle = block.circles[number]
     for side, normal in enumerate(np.pi / 6 + np.arange(6) * np.pi / 3):
         reach = circle.p * round(np.cos(normal), 15) + circle.q * np.sin(normal)
-        name = f"{part.label}.{APPARENT_POWER} {number}, side {side}"
-        sketch.rows(name, reach - circle.s_max * (KAPPA * np.sqrt(3) / 2), "<=", part.coords)
-        part.requirements.append(Requirement(APPARENT_POWER, name, circle.site))
+        name = f"{block.label}.{APPARENT_POWER} {number}, side {side}"
+        builder.rows(name, reach - circle.s_max * (KAPPA * np.sqrt(3) / 2), "<=", block.coords)
+        block.requirements.append(Requirement(APPARENT_POWER, name, circle.site))
 
 
-def add_squares(sketch: Sketch) -> None:
-    squares = [square for part in sketch.parts for square in part.squares]
+def add_squares(builder: Builder) -> None:
+    squares = [square for block in builder.blocks for square in block.squares]
     if not squares:
         return
-    lower, upper, _ = read_columns(sketch.stage.model)
+    lower, upper = builder.bounds()
     for square in squares:
         # Cuts at the ends of the range keep the first LP bounded.
         ends = np.clip(square.x.span(lower, upper), -_FAR, _FAR)
         zero, one = Terms.of_constant(0.0), Terms.of_constant(1.0)
         slopes = ((ends[0], 0.0), (ends[1], 0.0))
-        sketch.cones.append(
+        builder.cones.append(
             ConeFamily(
                 Kind.SQUARE,
                 square.x,

@@ -1,6 +1,6 @@
 """Second-order cones as the model writes them. linopy cannot hold cones, so they are kept beside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +28,7 @@ class ConeFamily:
     """Of the cuts that an outer approximation starts with."""
 
 
-def flatten(families: list[ConeFamily], lower: Floats, upper: Floats) -> tuple[Cones, Cuts]:
+def flatten(families: Sequence[ConeFamily], lower: Floats, upper: Floats) -> tuple[Cones, Cuts]:
     columns = len(lower)
     matrices = [[sparse.csr_array((0, columns))] for _ in range(4)]
     consts, traits, cuts, first = [np.zeros((4, 0))], [np.zeros((6, 0))], [], 0

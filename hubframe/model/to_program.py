@@ -1,26 +1,35 @@
 """Reads the linopy model, and the cones that go with it, as a `Program`."""
 
+from collections.abc import Sequence
+
 import linopy
 import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.linopy_io import TIME, read_columns, read_rows, read_terms
-from hubframe.algebra.terms import NO_VARIABLE
+from hubframe.algebra.terms import NO_VARIABLE, Ints
+from hubframe.assets.block_data import Horizon
 from hubframe.errors import InputError
-from hubframe.model.builder import Sketch
-from hubframe.model.cone_family import flatten
+from hubframe.model.cone_family import ConeFamily, flatten
 from hubframe.program.program import NO_STEP, Program
 
 
-def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
+def read_program(
+    horizon: Horizon,
+    families: Sequence[ConeFamily],
+    offset: float,
+    size_mva: float,
+    basic: Sequence[Ints],
+    tight: Sequence[Ints],
+) -> Program:
     """linopy's own export is not used: it drops a row such as 0 * x >= 1, and with it a demand that has no supply."""
-    model = sketch.stage.model
+    model = horizon.model
     _refuse_unsupported(model)
     lower, upper, integer = read_columns(model)
     columns = len(lower)
     step = np.full(columns, NO_STEP)
     for _, variable in model.variables.items():
-        if TIME in variable.dims and variable.sizes[TIME] == sketch.steps:
+        if TIME in variable.dims and variable.sizes[TIME] == len(horizon.times):
             labels = np.moveaxis(variable.labels.values, variable.dims.index(TIME), -1)
             step[labels[labels != NO_VARIABLE]] = np.nonzero(labels != NO_VARIABLE)[-1]
 
@@ -37,9 +46,8 @@ def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
     cost = read_terms(objective, objective["const"], ()).matrix(columns).toarray().ravel()
     if not (np.isfinite(cost).all() and np.isfinite(matrix.data).all()) or np.isnan([lower, upper]).any():
         raise InputError("The linopy model holds a NaN, or an infinite coefficient. Check what was added to it.")
-    cones, cuts = flatten(sketch.cones, lower, upper)
+    cones, cuts = flatten(families, lower, upper)
     labels = np.concatenate(row_labels)
-    basic, tight = np.isin(np.arange(columns), sketch.basic), np.isin(labels, sketch.tight)
     return Program(
         cost,
         offset,
@@ -54,8 +62,8 @@ def read_program(sketch: Sketch, offset: float, size_mva: float) -> Program:
         cones,
         cuts,
         size_mva,
-        basic,
-        tight,
+        np.isin(np.arange(columns), np.concatenate([[], *basic])),
+        np.isin(labels, np.concatenate([[], *tight])),
     )
 
 

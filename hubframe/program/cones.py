@@ -90,7 +90,8 @@ class Cones:
     def least_a(self, values: Floats) -> Floats:
         """The value of `a` that puts each point on the surface of its cone."""
         radius = np.hypot(values[X1], values[X2])
-        return np.where(self.kind == Kind.CIRCLE, radius, radius**2 / np.maximum(values[B], LEAST_SQUARED_VOLTAGE))
+        rotated = radius**2 / np.maximum(values[B], LEAST_SQUARED_VOLTAGE)
+        return np.asarray(np.where(self.kind == Kind.CIRCLE, radius, rotated))
 
     def ranges(self, lower: Floats, upper: Floats) -> Floats:
         """The least and the most of each part within the columns' bounds, as (2, 4, cones)."""
@@ -132,7 +133,7 @@ class Cones:
         return self.combined(cuts.cone, cuts.factors)
 
     def subset(self, which: Ints, columns: Ints) -> "Cones":
-        traits = (self.kind, self.step, self.weight, self.loading, self.scale, self.most)
+        traits: tuple[np.ndarray, ...] = (self.kind, self.step, self.weight, self.loading, self.scale, self.most)
         return Cones(self.matrix[_rows(which)][:, columns], self.const[_rows(which)], *(t[which] for t in traits))
 
     def widened(self, columns: int) -> "Cones":
@@ -152,7 +153,7 @@ class Cones:
 
 
 def _rows(which: Ints, parts: Sequence[int] = (X1, X2, A, B)) -> Ints:
-    return (_PARTS * which[:, None] + np.array(parts)).ravel()
+    return np.ravel(_PARTS * which[:, None] + np.array(parts))
 
 
 def widen(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:

@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hubframe.io.folder import RESULT_FILES, write_files
+from hubframe.io.folder import write_files
 from hubframe.io.spreadsheet import write_csv
 from hubframe.results import dataset as data
 from hubframe.results import wording
 from hubframe.results.plots import Plots
 from hubframe.results.report.report import write_report
 from hubframe.results.to_pandapower import net_of_step
+
+RESULT_FILES = ("summary.json", "schedule.csv", "buses.csv", "lines.csv", "prices.csv", "result.nc", "report.html")
 
 
 @dataclass(frozen=True)

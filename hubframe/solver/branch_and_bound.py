@@ -34,10 +34,10 @@ def branch_and_bound(root: Root) -> None:
         )
         search.prove(outcome.status)
         found = None
-        if not root.settles(Stage.BRANCH_AND_BOUND, outcome.bound) and outcome.x is not None:
+        if not root.closes_gap(Stage.BRANCH_AND_BOUND, outcome.bound) and outcome.x is not None:
             with clock.grace(2):
                 found = root.attempt(Stage.BRANCH_AND_BOUND, Fixing.at(outcome.x, integers))
-        if root.settles(Stage.BRANCH_AND_BOUND, outcome.bound):
+        if root.closes_gap(Stage.BRANCH_AND_BOUND, outcome.bound):
             return
         if outcome.timed_out:
             raise Stopped

@@ -45,7 +45,7 @@ class Penalty:
         return cls(program, point.penalty, slopes_at(program, point.x), failures.astype(float))
 
     @classmethod
-    def holding(cls, program: Program, x: Floats) -> "Penalty":
+    def around(cls, program: Program, x: Floats) -> "Penalty":
         """One that is likely to keep any exact point where it is."""
         price = _GROWTH * _levels(program)[program.cones.step] * program.cones.weight
         return cls(program, price, slopes_at(program, x), np.zeros(program.steps))
@@ -95,7 +95,7 @@ class Penalty:
 def slopes_at(program: Program, x: Floats) -> Floats:
     cones = program.cones
     cuts = cones.cuts_at(cones.values(x), np.arange(len(cones)))
-    return np.array([cuts.alpha, cuts.beta]) * (cones.kind == Kind.LINE)
+    return np.where(cones.kind == Kind.LINE, [cuts.alpha, cuts.beta], 0.0)
 
 
 def _levels(program: Program) -> Floats:

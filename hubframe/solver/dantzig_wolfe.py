@@ -42,7 +42,7 @@ def decompose(root: Root, steps: Steps) -> bool:
         cost_before = search.cost
         if not master.improve(0.05 * search.allowance):
             break
-        if root.settles(Stage.DANTZIG_WOLFE, master.bound):
+        if root.closes_gap(Stage.DANTZIG_WOLFE, master.bound):
             return True
         if root.is_true_cost and search.is_inexact:
             # Further rounds cost as much as this one, and gain little beside what the cones leave open.
@@ -55,7 +55,7 @@ def decompose(root: Root, steps: Steps) -> bool:
         if stalled or gaining or round_number % 6 == 0:
             _try_choices(root, master, tried)
         gaining = search.best is None or cost_before - search.cost > search.allowance
-        if root.settles(Stage.DANTZIG_WOLFE, master.bound) or not (proves or gaining):
+        if root.closes_gap(Stage.DANTZIG_WOLFE, master.bound) or not (proves or gaining):
             return True
         if stalled:
             break

@@ -58,5 +58,5 @@ def relax_network(root: Root) -> None:
         bound += max(outcome.bound - float(part.cost @ root.x[columns]), 0.0)
         if outcome.x is not None:
             x[columns] = outcome.x
-    if not root.settles(Stage.LAGRANGIAN, bound) and not (root.is_true_cost and search.is_inexact):
+    if not root.closes_gap(Stage.LAGRANGIAN, bound) and not (root.is_true_cost and search.is_inexact):
         root.attempt(Stage.LAGRANGIAN, Fixing.at(x, search.unroundable))

@@ -65,7 +65,7 @@ class Multistart:
 
     def _step_costs(self, x: Floats) -> Floats:
         step, program = self._split.column_step, self._program
-        return np.bincount(step + 1, program.cost * x, program.steps + 1)[1:]
+        return np.bincount(step + 1, program.cost * x, program.steps + 1)[1:].astype(float)
 
     def _climb(self, slopes: Floats, steps: Mask) -> None:
         """The convex-concave procedure in these steps. Each drops out when it rests, or has no hope left."""

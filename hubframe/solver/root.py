@@ -47,7 +47,7 @@ class Root:
             is_true_cost=penalty is None,
         )
 
-    def settles(self, stage: Stage, bound: float) -> bool:
+    def closes_gap(self, stage: Stage, bound: float) -> bool:
         """Take in a bound on this root's cost, and say whether it leaves nothing to look for.
 
         With a penalty, all that is left to gain is a better cost, which is worth a closer look than the gap asks for.

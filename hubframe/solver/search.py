@@ -62,7 +62,7 @@ def _ask_scip(search: Search) -> None:
     if outcome.x is not None:
         fixing = Fixing.at(outcome.x, np.flatnonzero(program.integer))
         with clock.grace(2):
-            refine(search, Stage.SCIP, fixing, Penalty.holding(program, outcome.x))
+            refine(search, Stage.SCIP, fixing, Penalty.around(program, outcome.x))
 
 
 class _Stages:
@@ -120,14 +120,12 @@ class _Stages:
             search.prove(Status.INFEASIBLE)
             return
         relaxation = Relaxation(program, search.clock)
-        relaxed = relaxation.solve(
-            looseness=3,
-        )
+        relaxed = relaxation.solve(looseness=3)
         search.prove(relaxed.status)
         if relaxed.x is None:
             return
         root = Root.of(search, relaxation, relaxed)
-        if root.settles(Stage.BOUND_TIGHTENING, root.bound) or not len(root.fractional):
+        if root.closes_gap(Stage.BOUND_TIGHTENING, root.bound) or not len(root.fractional):
             return
         if not self._has_large_steps or search.best is None:
             branch_and_bound(root)
@@ -153,7 +151,7 @@ class _Stages:
             if not root.is_true_cost:
                 root.attempt(Stage.CONVEX_CONCAVE, NOTHING_FIXED)
             return
-        if root.settles(Stage.RELAXATION, root.bound):
+        if root.closes_gap(Stage.RELAXATION, root.bound):
             return
         if self._has_large_steps and len(self._program.cones.lines) and (root.is_true_cost or not self._decomposes):
             relax_network(root)

@@ -95,7 +95,8 @@ class StepProblem:
         order, integers = itertools.count(), self._lp.integers
         queue = [(leaf.bound_at(cost), next(order), leaf) for leaf in self._leaves]
         heapq.heapify(queue)
-        closed, best, points = [], math.inf, []
+        points: list[Floats] = []
+        closed, best = [], math.inf
         for _ in range(_MOST_NODES):
             if not queue or queue[0][0] >= best - tolerance:
                 break

@@ -3,7 +3,7 @@
 It works from a type's injections, rules and costs, so it needs nothing from the plugin.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,9 @@ import xarray as xr
 
 from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats, Mask, Terms
-from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
-from hubframe.assets.block_data import POWER, REACTIVE, Former, injection_column
-from hubframe.studies.own_rules import Alone
+from hubframe.assets.block_data import POWER, REACTIVE, GridForming, injection_column
+from hubframe.studies.own_rules import OwnRules
 
 TRIPPED = "outage_tripped"
 TRIP_KIND = "unit tripped"
@@ -27,26 +26,15 @@ def weight(carrier: str) -> float:
     return 100.0 if carrier == POWER else 98.0
 
 
-def in_emergency(unit: Asset, may_trip: bool) -> Asset:
-    changed = unit.model_copy()
-    object.__setattr__(changed, "__class__", _emergency_type(type(unit), may_trip))
-    return changed
+def allow_load_shedding(m: Block, *, may_trip: bool) -> None:
+    """Changes a block that its type has just built."""
+    _LoadShedding(m).add(may_trip)
 
 
-@cache
-def _emergency_type(cls: Any, may_trip: bool) -> Any:
-    def build(self: Asset, m: Block) -> None:
-        cls.build(self, m)
-        _Emergency(m).add(may_trip)
-
-    # With no `type` of its own, the class is not registered.
-    return type(cls)(cls.__name__, (cls,), {"build": build, "__module__": __name__})
-
-
-class _Emergency:
+class _LoadShedding:
     def __init__(self, m: Block) -> None:
-        self._m, self._writer, self._part = m, m._writer, m._writer.part
-        self._own = dict(self._part.injections)
+        self._m, self._writer, self._block = m, m._writer, m._writer.block
+        self._own = dict(self._block.injections)
         self._shape = self._writer.axes.shape
         self._zero = Terms.of_constant(np.zeros(self._shape))
         lower, upper, _ = read_columns(m.linopy)
@@ -59,21 +47,21 @@ class _Emergency:
         self._counted = {carrier: np.zeros(self._shape, dtype=bool) for carrier in self._energies}
 
     @cached_property
-    def _alone(self) -> Alone:
-        return Alone(self._writer)
+    def _own_rules(self) -> OwnRules:
+        return OwnRules(self._writer)
 
     def _most_supplied(self, carrier: str) -> Floats:
         """A demand that moves in time may look like a supply by its bounds, so its rules are asked."""
         own, (least, most) = self._own[carrier], self._spans[carrier]
         unclear = (most > _NOTHING_MW) & ((own.const < 0) | (np.isinf(most) & (least < 0)))
-        return self._alone.most(own, unclear) if unclear.any() else most
+        return self._own_rules.most(own, unclear) if unclear.any() else most
 
     def add(self, may_trip: bool) -> None:
-        part = self._part
-        costs = dict(part.costs)
-        part.costs.clear()
-        part.squares.clear()
-        if part.connection is not None:
+        block = self._block
+        costs = dict(block.costs)
+        block.costs.clear()
+        block.squares.clear()
+        if block.connection is not None:
             return
         self._keep_demanding(costs)
         self._shed_what_rules_demand(self._curtail_what_is_fixed())
@@ -83,13 +71,13 @@ class _Emergency:
             self._count_unserved(carrier)
         for column in map(injection_column, self._own):
             # A variable of that name no longer is the net injection.
-            if column in part.variables:
-                part.variables[f"outage_own_{column}"] = part.variables.pop(column)
+            if column in block.variables:
+                block.variables[f"outage_own_{column}"] = block.variables.pop(column)
 
     def _variable(self, name: str, lower: Any, upper: Any, where: Mask, binary: bool = False) -> Terms:
         if not where.any():
             return self._zero
-        coords = self._part.coords
+        coords = self._block.coords
         low, high, present = (
             xr.DataArray(np.broadcast_to(value, self._shape), coords=coords, dims=tuple(coords.sizes))
             for value in (lower, upper, where)
@@ -99,7 +87,7 @@ class _Emergency:
     def _sheds_plainly(self, carrier: str) -> Mask:
         """A fixed demand with no state, whose variables can just cancel it. All that they take off it is unserved."""
         is_plain = (self._own[carrier].const < 0) & (np.abs(self._most[carrier]) <= _NOTHING_MW)
-        return np.asarray(is_plain & (not self._part.states))
+        return np.asarray(is_plain & (not self._block.states))
 
     def _keep_demanding(self, costs: dict[str, Terms]) -> None:
         """With its costs gone, a unit would give up its demand for nothing, unseen. So it keeps to the least of them.
@@ -112,8 +100,8 @@ class _Emergency:
             return
         columns = len(read_columns(self._m.linopy)[0]) + 1
         supplies, is_state = injected.matrix(columns).sum(axis=0), np.zeros(columns, dtype=bool)
-        for name in self._part.states:
-            is_state[self._part.variables[name].labels] = True
+        for name in self._block.states:
+            is_state[self._block.variables[name].labels] = True
         is_demand = np.reshape(self._only_draws.all(axis=1) & injected.has_variable.any(axis=1), (-1, 1, 1))
         penalty = self._zero
         for kind, cost in costs.items():
@@ -123,7 +111,7 @@ class _Emergency:
             penalty += Terms(cost.coeffs * kept, cost.labels, np.zeros(self._shape))
         total = penalty.summed(axis=1)
         if total.has_variable.any():
-            least = self._alone.least(total)
+            least = self._own_rules.least(total)
             limit = np.where(total.has_variable & np.isfinite(least), least + 1e-9 * np.abs(least), np.inf)
             self._writer.require_total(penalty, "demand as with the grid", None, self._writer.by_unit(limit))
 
@@ -135,7 +123,7 @@ class _Emergency:
         }
         share = self._variable("outage_cut", 0, 1, np.asarray(np.any([mw != 0 for mw in firm.values()], axis=0)))
         for carrier, mw in firm.items():
-            self._part.injections[carrier] -= share * mw
+            self._block.injections[carrier] -= share * mw
         return firm
 
     def _shed_what_rules_demand(self, firm: dict[str, Floats]) -> None:
@@ -143,7 +131,7 @@ class _Emergency:
 
         Of a unit that can also supply, that is known only for the fixed part of its demand.
         """
-        injections = self._part.injections
+        injections = self._block.injections
         for carrier in self._energies:
             own, least = self._own[carrier], self._spans[carrier][0]
             most = np.maximum(np.where(self._only_draws, -least, np.minimum(firm[carrier], 0) - own.const), 0)
@@ -157,9 +145,9 @@ class _Emergency:
 
     def _allow_trips(self) -> None:
         """A tripped unit keeps its own rules, but from then on nothing of it reaches the balances."""
-        writer, part = self._writer, self._part
+        writer, block = self._writer, self._block
         lower, upper, _ = read_columns(self._m.linopy)
-        spans = {carrier: injection.span(lower, upper) for carrier, injection in part.injections.items()}
+        spans = {carrier: injection.span(lower, upper) for carrier, injection in block.injections.items()}
         bounded = np.isfinite(list(spans.values())).all(axis=(0, 1, 3)) if spans else np.zeros(self._shape[0], bool)
         decides = np.any([own.has_variable.any(axis=1) for own in self._own.values()], axis=0)
         able = np.broadcast_to((bounded & decides)[:, None], self._shape)
@@ -168,25 +156,25 @@ class _Emergency:
         tripped = self._variable(TRIPPED, 0, 1, able, binary=True)
         before = writer.terms(self._m.previous(self._m[TRIPPED], 0))
         writer.rows(tripped - before, ">=", "stays tripped", able)
-        part.costs[TRIP_KIND] = tripped * (_TRIP_COST * writer.stage.hours)
+        block.costs[TRIP_KIND] = tripped * (_TRIP_COST * writer.horizon.hours)
         for carrier, (least, most) in spans.items():
             least, most = np.where(able, np.minimum(least, 0), 0), np.where(able, np.maximum(most, 0), 0)
             lost = self._variable(f"outage_lost_{carrier}", least, most, able)
-            part.injections[carrier] -= lost
+            block.injections[carrier] -= lost
             for bound, sign in ((least, ">="), (most, "<=")):
                 writer.rows(lost - tripped * bound, sign, "trip", able)
-                writer.rows(part.injections[carrier] + tripped * bound - bound, sign, "trip", able)
-        if (former := part.former) is not None:
+                writer.rows(block.injections[carrier] + tripped * bound - bound, sign, "trip", able)
+        if (grid_forming := block.grid_forming) is not None:
             forming = self._variable("outage_forming", 0, 1, np.ones(self._shape, dtype=bool), binary=True)
-            writer.rows(forming - former.running, "<=", "trip")
+            writer.rows(forming - grid_forming.running, "<=", "trip")
             writer.rows(forming + tripped - 1.0, "<=", "trip")
-            writer.rows(forming + tripped - former.running, ">=", "trip")
-            part.former = Former(forming, former.s_max_mva)
+            writer.rows(forming + tripped - grid_forming.running, ">=", "trip")
+            block.grid_forming = GridForming(forming, grid_forming.s_max_mva)
 
     def _count_unserved(self, carrier: str) -> None:
-        own, final = self._own[carrier], self._part.injections[carrier]
+        own, final = self._own[carrier], self._block.injections[carrier]
         if (where := self._counted[carrier]).any():
             unserved = self._variable(f"outage_unserved_{carrier}", 0, np.inf, where)
             self._writer.rows(unserved - (final - own.const), ">=", "unserved", where & self._sheds_plainly(carrier))
             self._writer.rows(unserved - (final - own), ">=", "unserved", where)
-            self._part.costs[carrier] = unserved * (weight(carrier) * self._writer.stage.hours)
+            self._block.costs[carrier] = unserved * (weight(carrier) * self._writer.horizon.hours)

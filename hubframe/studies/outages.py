@@ -10,28 +10,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hubframe.algebra.linopy_io import read_columns
 from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.case.case import Case, resolved
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase
 from hubframe.diagnostics.infeasibility import could_form_grid
-from hubframe.errors import HubframeError, InputError, NoScheduleError, listing
+from hubframe.errors import HubframeError, InputError, NoScheduleError, listing, quoted
 from hubframe.execution.checkpoints import Folder
 from hubframe.execution.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.execution.fingerprint import case_fingerprint, fingerprint
-from hubframe.model.model import formulate
+from hubframe.model.model import build_model
 from hubframe.results import FORMAT, Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count, moment
 from hubframe.solver import Settings
-from hubframe.studies.load_shedding import TRIP_KIND, in_emergency, weight
+from hubframe.studies.load_shedding import TRIP_KIND, allow_load_shedding, weight
 from hubframe.studies.study import Study
 from hubframe.workflows.assemble import describe_case
 from hubframe.workflows.horizon.state import History, Record, Source, as_result, known_states, state_labels
-from hubframe.workflows.horizon.time_coupling import quoted, refuse_unsplittable, row_steps
-from hubframe.workflows.horizon.window_check import Slices
-from hubframe.workflows.single_solve import solve_formulation
+from hubframe.workflows.horizon.time_coupling import refuse_unsplittable, row_steps
+from hubframe.workflows.horizon.window_check import WindowCheck
+from hubframe.workflows.single_solve import solve_once
 
 _JOB = "An outage study"
 
@@ -60,14 +59,14 @@ def outages(
     whole = _from_start_of(dataset, resolved(case))
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
     island, grid_notes = _islanded(whole)
-    keys, depth, slices = _states(whole, island, dataset)
+    keys, depth, window_check = _states(whole, island, dataset)
     record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
     lengths = np.minimum(length, len(island.time) - np.arange(faults))
     spans = [(step, step + int(lengths[step])) for step in range(faults)]
-    slices.refuse_early(spans, _JOB)
+    window_check.refuse_early(spans, _JOB)
 
     def prepare(step: int) -> Work:
-        slices.refuse(*spans[step], _JOB)
+        window_check.refuse(*spans[step], _JOB)
         return partial(_survive, island.window(step, int(lengths[step])), record.history_at(step, depth), settings)
 
     tasks = [
@@ -106,8 +105,8 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
     """Every grid connection is open, and rules that span assets, such as reserve, are gone. With notes on that."""
     if not any(unit.role == "grid_connection" for unit in case.units.values()):
         raise InputError("The case has no grid connection to lose. Its own schedule already is that of an island.")
-    sketch = formulate(case.window(0, 1), "copperplate", reaches_end=False, is_window=True).sketch
-    injecting = {name for part in sketch.parts if part.injections for name in part.names}
+    built = build_model(case.window(0, 1), "copperplate", reaches_end=False, is_window=True)
+    injecting = {name for block in built.blocks if block.injections for name in block.names}
     off = {"in_service": np.zeros(len(case.time))}
     units = {
         name: unit.model_copy(update=off) if unit.role == "grid_connection" else unit
@@ -117,18 +116,20 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
     notes = []
     if case.feeder is None:
         notes = ["The case has no network, so no unit has to form the grid, and no voltage or line limits the island."]
-    elif not any(part.former for part in sketch.parts):
-        notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(sketch)]
-    bounds = read_columns(sketch.stage.model)[:2]
+    elif not any(block.grid_forming for block in built.blocks):
+        notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(built)]
+    bounds = built.bounds()
     demands = [
-        part
-        for part in sketch.parts
-        if part.injections
-        and all(own.span(*bounds)[1].max() <= 0 for c, own in part.injections.items() if c != REACTIVE)
+        block
+        for block in built.blocks
+        if block.injections
+        and all(own.span(*bounds)[1].max() <= 0 for c, own in block.injections.items() if c != REACTIVE)
     ]
-    if curved := [name for part in demands if part.squares for name in part.names]:
+    if curved := [name for block in demands if block.squares for name in block.names]:
         notes.append(f"Any demand that {quoted(curved)} can give up at a quadratic cost is not counted as unserved.")
-    if switched := [name for part in demands if any(v.binary for v in part.variables.values()) for name in part.names]:
+    if switched := [
+        name for block in demands if any(v.binary for v in block.variables.values()) for name in block.names
+    ]:
         notes.append(
             f"The demand of {quoted(switched)} may be served in part, even below a minimum load, "
             "so more may go unserved than is shown."
@@ -136,18 +137,18 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
     return case.with_units(units, origin=Origin(), cost_losses=None), notes
 
 
-def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int, Slices]:
+def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int, WindowCheck]:
     """The state variables, how many steps back any rule looks, and the check of each fault's steps."""
     case = whole.with_units({name: whole.units[name] for name in island.units})
-    keys = list(state_labels(formulate(case, "copperplate", is_window=True).sketch.parts))
+    keys = list(state_labels(build_model(case, "copperplate", is_window=True).blocks))
     if missing := set(keys) - set(known_states(dataset, case, keys)):
         raise InputError(f"The result does not hold {listing(sorted(missing), 8)}. Give a result of this case.")
     history = Record(dataset, keys).history_at(0)
-    linked = formulate(case, "copperplate", history=history, reaches_end=False, is_window=True)
+    linked = build_model(case, "copperplate", history=history, reaches_end=False, is_window=True)
     program = linked.program()
     refuse_unsplittable(linked, program, _JOB, "Study a case without that.")
     first, last = row_steps(program)
-    return keys, int((last - first).max(initial=0)) + 2, Slices(linked.sketch)
+    return keys, int((last - first).max(initial=0)) + 2, WindowCheck(linked)
 
 
 def _differences(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:
@@ -162,8 +163,10 @@ def _differences(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:
 
 def _survive(case: ResolvedCase, history: History, settings: Settings) -> xr.Dataset:
     def solve(may_trip: bool) -> Result:
-        island = case.with_units({name: in_emergency(unit, may_trip) for name, unit in case.units.items()})
-        return solve_formulation(formulate(island, history=history, reaches_end=False, is_window=True), settings)
+        amend = partial(allow_load_shedding, may_trip=may_trip)
+        return solve_once(build_model(case, history=history, reaches_end=False, is_window=True, amend=amend), settings)[
+            0
+        ]
 
     try:
         try:

@@ -8,12 +8,12 @@ from hubframe.algebra.terms import Floats, Mask, Terms
 from hubframe.assets.writer import Writer
 
 
-class Alone:
+class OwnRules:
     def __init__(self, writer: Writer) -> None:
-        model = writer.stage.model
+        model = writer.horizon.model
         self._lower, self._upper, self._integer = read_columns(model)
         self._rules = []
-        for requirement in writer.part.requirements:
+        for requirement in writer.block.requirements:
             matrix, limits, _ = read_rows(model.constraints[requirement.constraint], len(self._lower))
             self._rules.append(optimize.LinearConstraint(matrix, *limits))
 

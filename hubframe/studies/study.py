@@ -10,7 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from hubframe.errors import InputError, suggest
-from hubframe.results import write_csv, write_files, write_page
+from hubframe.io.folder import write_files
+from hubframe.io.spreadsheet import write_csv
+from hubframe.results import write_page
 from hubframe.results.dataset import local_times, write_dataset
 from hubframe.results.wording import MISSING, WORST_FEW, count, moment, printable
 from hubframe.studies import charts

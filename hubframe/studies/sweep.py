@@ -18,13 +18,14 @@ from hubframe.errors import HubframeError, InputError
 from hubframe.execution.checkpoints import Folder
 from hubframe.execution.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.execution.fingerprint import case_fingerprint, fingerprint
+from hubframe.model.power_flow.choice import model_name
 from hubframe.results import FORMAT
 from hubframe.solver import Settings
 from hubframe.studies.study import Study
 from hubframe.studies.variants import Row, read_variants
 from hubframe.workflows.horizon.rolling import Windows
 from hubframe.workflows.horizon.state import Start
-from hubframe.workflows.solve import model_name, operate
+from hubframe.workflows.solve import solve_resolved
 
 _FIGURES = ("cost", "bound", "gap", "realised_cost", "v_min_pu", "v_max_pu", "losses_mwh")
 _UNKNOWN_NAME = re.compile(r'^Cannot set |has no field "')
@@ -98,7 +99,7 @@ def _paths(rows: Sequence[Row]) -> list[str]:
 
 def _run(case: ResolvedCase, model: str, settings: Settings, windows: Windows | None) -> xr.Dataset:
     try:
-        result = operate(case, model, settings, windows, Start())
+        result = solve_resolved(case, model, settings, windows, Start())
     except HubframeError as error:
         return failure(error)
     summary = result.summary
@@ -107,8 +108,8 @@ def _run(case: ResolvedCase, model: str, settings: Settings, windows: Windows | 
     return schedule.to_dataset().assign_attrs(attrs, reason=summary["reason"] or "", passed=result.passed)
 
 
-def _collect(rows: Sequence[Row], pieces: Sequence[xr.Dataset], zone: str) -> xr.Dataset:
-    facts = [piece.attrs for piece in pieces]
+def _collect(rows: Sequence[Row], outcomes: Sequence[xr.Dataset], zone: str) -> xr.Dataset:
+    facts = [outcome.attrs for outcome in outcomes]
     # netCDF allows no slash in a name.
     varied = {path.replace("/", "_"): ("run", _labels(rows, path)) for path in _paths(rows)}
     columns: dict[str, Any] = {
@@ -123,20 +124,20 @@ def _collect(rows: Sequence[Row], pieces: Sequence[xr.Dataset], zone: str) -> xr
         coords={"run": np.arange(len(rows)), **varied},
         attrs={"format": FORMAT, "zone": zone} | {name: json.dumps(items) for name, items in lists.items()},
     )
-    solved = np.array(["schedule" in piece for piece in pieces])
+    solved = np.array(["schedule" in outcome for outcome in outcomes])
     for dim in ("asset", "kind"):
         costs = pd.DataFrame([fact.get(f"cost_by_{dim}", {}) for fact in facts], dtype=float)
         dataset.coords[dim] = costs.columns.to_numpy(object)
         dataset[f"cost_by_{dim}"] = (("run", dim), np.where(solved[:, None], costs.fillna(0), np.nan))
-    return dataset.assign(schedule=_schedules(pieces))
+    return dataset.assign(schedule=_schedules(outcomes))
 
 
-def _schedules(pieces: Sequence[xr.Dataset]) -> xr.DataArray:
+def _schedules(outcomes: Sequence[xr.Dataset]) -> xr.DataArray:
     """Over every time and column that any run has."""
-    own = {run: piece["schedule"] for run, piece in enumerate(pieces) if "schedule" in piece}
+    own = {run: outcome["schedule"] for run, outcome in enumerate(outcomes) if "schedule" in outcome}
     times = np.unique(np.concatenate([np.zeros(0, "datetime64[ns]"), *(one["time"].values for one in own.values())]))
     columns = pd.Index(list(dict.fromkeys(name for one in own.values() for name in one["column"].values)), dtype=object)
-    values = np.full((len(pieces), len(times), len(columns)), np.nan)
+    values = np.full((len(outcomes), len(times), len(columns)), np.nan)
     for run, one in own.items():
         places = np.ix_(np.searchsorted(times, one["time"].values), columns.get_indexer(one["column"].values))
         values[run][places] = one.values

@@ -9,11 +9,12 @@ import numpy as np
 from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset
 from hubframe.assets.block import Block
-from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE, Part, Past
+from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE, BlockData, Past
 from hubframe.assets.fields import Profile, Varies
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import marked_fields
-from hubframe.model.model import Formulation, formulate
+from hubframe.model.built import BuiltModel
+from hubframe.model.model import build_model
 from hubframe.program.program import Program
 from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
@@ -50,31 +51,31 @@ class Upstream(Market):
 class Run:
     """A solved model, without the prices and the AC check that make a result."""
 
-    formulation: Formulation
+    built: BuiltModel
     x: Floats
     gap: float
     """How far, in money, the cost may be above the optimum."""
 
     @classmethod
-    def of(cls, formulation: Formulation, program: Program | None = None) -> "Run":
-        program = program or formulation.program()
-        solution, point = search(formulation, program, SETTINGS, Clock(SETTINGS.time_limit))
-        x = formulation.tidy(point.x)
-        return cls(formulation, x, max(float(program.cost @ x + program.offset) - solution.bound, 0))
+    def of(cls, built: BuiltModel, program: Program | None = None) -> "Run":
+        program = program or built.program()
+        solution, point = search(built, program, SETTINGS, Clock(SETTINGS.time_limit))
+        x = built.tidy(point.x)
+        return cls(built, x, max(float(program.cost @ x + program.offset) - solution.bound, 0))
 
     @property
-    def part(self) -> Part:
+    def block(self) -> BlockData:
         """That of the unit under test."""
-        return part_of(self.formulation)
+        return block_of(self.built)
 
     def injections(self) -> dict[str, Floats]:
-        row = self.part.names.index(UNIT)
-        return {carrier: terms.value(self.x)[row] for carrier, terms in self.part.injections.items()}
+        row = self.block.names.index(UNIT)
+        return {carrier: terms.value(self.x)[row] for carrier, terms in self.block.injections.items()}
 
     def costs(self) -> Floats:
         """A row for each asset and kind of cost, and a column for each step."""
-        rows = [cost.value(self.x) for part in self.formulation.sketch.parts for cost in part.costs.values()]
-        return np.concatenate([np.zeros((1, self.formulation.sketch.steps)), *rows])
+        rows = [cost.value(self.x) for block in self.built.blocks for cost in block.costs.values()]
+        return np.concatenate([np.zeros((1, self.built.steps)), *rows])
 
     @property
     def cost(self) -> float:
@@ -83,25 +84,25 @@ class Run:
     @property
     def allowance(self) -> float:
         """How far the cost may be off for the solver's reasons. Circles and squares are held to 0.1 %."""
-        share = 1e-3 if self.formulation.sketch.cones else 1e-6
+        share = 1e-3 if self.built.cones else 1e-6
         return self.gap + share * float(np.abs(self.costs()).sum()) + 1e-9
 
     def history(self, step: int) -> dict[str, Past]:
-        """What the verbs remember at the start of an hourly step."""
+        """What `previous` and `recent` remember at the start of an hourly step."""
         history = {}
-        for part in self.formulation.sketch.parts:
-            series = {name: np.append(self.x, 0.0)[part.variables[name].labels] for name in part.states}
-            series["in_service"] = np.array([unit.in_service for unit in part.units.values()])
+        for block in self.built.blocks:
+            series = {name: np.append(self.x, 0.0)[block.variables[name].labels] for name in block.states}
+            series["in_service"] = np.array([unit.in_service for unit in block.units.values()])
             for quantity, values in series.items():
-                for name, own in zip(part.names, values, strict=True):
-                    before = part.past.get(f"{name}.{quantity}", Past(np.zeros(0), np.zeros(0)))
+                for name, own in zip(block.names, values, strict=True):
+                    before = block.past.get(f"{name}.{quantity}", Past(np.zeros(0), np.zeros(0)))
                     ago = np.append(before.hours_ago + step, np.arange(step, 0, -1.0))
                     history[f"{name}.{quantity}"] = Past(ago, np.append(before.values, own[:step]))
         return history
 
 
-def part_of(formulation: Formulation) -> Part:
-    return next(part for part in formulation.sketch.parts if UNIT in part.units)
+def block_of(built: BuiltModel) -> BlockData:
+    return next(block for block in built.blocks if UNIT in block.units)
 
 
 class Bench:
@@ -112,9 +113,9 @@ class Bench:
         self.others = self.read(assets)
         self.unit = self.others.pop(UNIT)
         alone = resolved(Case(time=self._time(1), assets={UNIT: self.unit} | self.others))
-        self.survey = formulate(alone, is_window=True, balance_power=False)
+        self.survey = build_model(alone, is_window=True, balance_power=False)
         """The assets without markets: what they inject and offer."""
-        carriers = {carrier for part in self.survey.sketch.parts for carrier in part.injections}
+        carriers = {carrier for block in self.survey.blocks for carrier in block.injections}
         usual = {POWER: _POWER_PRICES, REACTIVE: (0.0,)}
         for place, carrier in enumerate(sorted(carriers - set(ELECTRICAL))):
             usual[carrier] = tuple(price * (1 + place) for price in np.roll(_POOL_PRICES, 3 * place))
@@ -155,7 +156,7 @@ class Bench:
         return Case(time=self._time(split), network=network, assets=assets)
 
     def run(self, units: Mapping[str, Asset] | None = None, **changes: Any) -> Run:
-        return Run.of(formulate(resolved(self.case(units, **changes))))
+        return Run.of(build_model(resolved(self.case(units, **changes))))
 
 
 def profiles(unit: Asset) -> dict[str, Any]:

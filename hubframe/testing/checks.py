@@ -12,18 +12,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from hubframe.assets.asset import Asset
+from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE
 from hubframe.assets.fields import Varies
-from hubframe.assets.registry import type_name
 from hubframe.case.resolved import marked_fields
 from hubframe.errors import InputError, NoScheduleError, PluginError, suggest
-from hubframe.model.model import formulate
+from hubframe.model.model import build_model
 from hubframe.results import Result, read_result
-from hubframe.testing.bench import MARKET_MW, UNIT, Bench, Run, part_of
+from hubframe.testing.bench import MARKET_MW, UNIT, Bench, Run, block_of
 from hubframe.testing.tiny import START, Given, listed_steps
-from hubframe.workflows.horizon.time_coupling import raw_links
-from hubframe.workflows.horizon.window_check import ADVICE, Slices
+from hubframe.workflows.horizon.time_coupling import raw_couplings
+from hubframe.workflows.horizon.window_check import ADVICE, WindowCheck
 from hubframe.workflows.solve import solve
 
 _CHECKS = ("carriers", "limits", "ac", "saving", "several", "steps", "out_of_service", "windows")
@@ -107,16 +106,16 @@ def _failing(fault: str) -> Iterator[None]:
 
 
 def _check_carriers(bench: Bench, prices: Mapping[str, Any]) -> None:
-    part = part_of(bench.survey)
-    if not part.injections and not bench.unit.spans_assets and not bench.survey.sketch.stage.offers:
+    block = block_of(bench.survey)
+    if not block.injections and not bench.unit.spans_assets and not bench.survey.horizon.offers:
         raise AssertionError('It reaches no balance. A variable alone moves nothing: add m.inject("power", ...).')
-    for carrier in part.injections.keys() - ELECTRICAL.keys() - prices.keys():
+    for carrier in block.injections.keys() - ELECTRICAL.keys() - prices.keys():
         if get_close_matches(carrier.lower(), [*_NAMES_OF_POWER, REACTIVE], cutoff=0.85):
             raise AssertionError(
                 f'"{carrier}" is a pool of its own, which reaches neither the buses nor the AC check. '
                 f'Inject into "{POWER}" or "{REACTIVE}"; or, if you mean that pool, name it in prices=.'
             )
-    if POWER not in part.injections and (stray := set(ELECTRICAL.values()) & set(part.variables)):
+    if POWER not in block.injections and (stray := set(ELECTRICAL.values()) & set(block.variables)):
         name = min(stray)
         raise AssertionError(f'"{name}" reaches neither the balance nor the AC check. Pass it to m.inject.')
 
@@ -146,7 +145,7 @@ def _check_limits(bench: Bench) -> Run:
 
 def _size_mva(run: Run) -> float:
     """The most that flows to or from the grid."""
-    electrical = (part for part in run.formulation.sketch.parts if part.electrical)
+    electrical = (block for block in run.built.blocks if block.electrical)
     return max((float(np.abs(p.injections[c].value(run.x)).max()) for p in electrical for c in ELECTRICAL), default=0)
 
 
@@ -238,12 +237,12 @@ def _check_steps(bench: Bench, hourly: Run) -> None:
     if bench.unit.step_dependent or abs(fine.cost - hourly.cost) <= fine.allowance + hourly.allowance:
         return
     # Finer steps may gain honestly, as when a leaky store charges late in the hour. Then hold each hour steady.
-    program, within = fine.formulation.program(), np.flatnonzero(np.arange(4 * bench.hours) % 4)
-    for injection in fine.part.injections.values():
+    program, within = fine.built.program(), np.flatnonzero(np.arange(4 * bench.hours) % 4)
+    for injection in fine.block.injections.values():
         change = injection[0][within] - injection[0][within - 1]
         program, _ = program.with_rows(change, np.zeros(len(within)), np.zeros(len(within)))
     with suppress(NoScheduleError):
-        steady = Run.of(fine.formulation, program)
+        steady = Run.of(fine.built, program)
         if abs(steady.cost - hourly.cost) <= steady.allowance + hourly.allowance:
             return
     costs = f"{hourly.cost:.6g} in hours and {fine.cost:.6g} in quarter hours"
@@ -257,40 +256,40 @@ def _check_outage(bench: Bench) -> None:
     fault = "It has no schedule when it is out of service in the first and the third hour."
     with _failing(f"{fault} {advice} A hard limit that it cannot keep without running, such as comfort, may be meant."):
         run = bench.run({UNIT: unit})
-    row = run.part.names.index(UNIT)
-    for kind, cost in run.part.costs.items():
+    row = run.block.names.index(UNIT)
+    for kind, cost in run.block.costs.items():
         if (earned := -cost.value(run.x)[row, out].min()) > 1e-6:
             raise AssertionError(f'It earns {earned:.6g} as "{kind}" in an hour when it is out of service. {advice}')
 
 
 def _check_windows(bench: Bench, whole: Run) -> None:
     """The rest of an optimal schedule is optimal from the state that it starts in, and its start is feasible."""
-    if any(part.whole_horizon for part in whole.formulation.sketch.parts):
+    if any(block.whole_horizon for block in whole.built.blocks):
         return
-    slices = Slices(whole.formulation.sketch)
+    window_check = WindowCheck(whole.built)
     for span in ((0, 2), (1, bench.hours), (bench.hours // 2, bench.hours)):
         # A state that is shifted by hand differs too, but needs the advice below.
-        if (faults := slices.differences(*span)) and not any(raw_links(whole.formulation, whole.formulation.program())):
+        if (faults := window_check.differences(*span)) and not any(raw_couplings(whole.built, whole.built.program())):
             raise AssertionError(f"Built for a window alone, these differ: {'; '.join(faults)}. {ADVICE}")
-    case, costs = whole.formulation.sketch.case, whole.costs().sum(axis=0)
+    case, costs = whole.built.case, whole.costs().sum(axis=0)
     fault = (
         "Its state does not cross from one window to the next. Carry it with m.previous, m.recent or m.peak, "
         "not with shift, roll or m.hour."
     )
     for cut in sorted({2, bench.hours - 2}):
         with _failing(fault):
-            rest = Run.of(formulate(case.window(cut, bench.hours - cut), history=whole.history(cut), is_window=True))
+            rest = Run.of(build_model(case.window(cut, bench.hours - cut), history=whole.history(cut), is_window=True))
         if abs(rest.cost - costs[cut:].sum()) > rest.allowance + whole.allowance:
             raise AssertionError(
                 f"{fault} After {cut} hours, the rest costs {costs[cut:].sum():.6g} in one run "
                 f"and {rest.cost:.6g} in a window of its own."
             )
     fault = "It takes the end of a window for the end of the horizon. Set rules for the end with m.require_at_end."
-    first = formulate(case.window(0, 2), reaches_end=False, is_window=True)
-    program, part = first.program(), part_of(first)
+    first = build_model(case.window(0, 2), reaches_end=False, is_window=True)
+    program, block = first.program(), block_of(first)
     for carrier, values in whole.injections().items():
         band = 1e-3 * np.abs(values).max() + 1e-9
-        injection = part.injections[carrier][part.names.index(UNIT)]
+        injection = block.injections[carrier][block.names.index(UNIT)]
         program, _ = program.with_rows(injection, values[:2] - band, values[:2] + band)
     try:
         Run.of(first, program)

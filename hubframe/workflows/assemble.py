@@ -10,11 +10,11 @@ import xarray as xr
 from pydantic_core import to_jsonable_python
 
 from hubframe.algebra.terms import Floats
-from hubframe.assets.block_data import POWER, Part, injection_column
+from hubframe.assets.asset import type_name
+from hubframe.assets.block_data import POWER, BlockData, injection_column
 from hubframe.assets.building import time_axis
-from hubframe.assets.registry import type_name
 from hubframe.case.resolved import ResolvedCase
-from hubframe.model.model import Formulation
+from hubframe.model.built import BuiltModel
 from hubframe.results import FORMAT
 from hubframe.workflows.dispatch import Checked, bill_difference
 
@@ -22,28 +22,23 @@ LOSSES = ("network", "losses")
 """The asset and the kind under which network.cost_losses is booked."""
 
 
-def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapping[str, Floats]) -> xr.Dataset:
+def assemble(built: BuiltModel, x: Floats, checked: Checked, prices: Mapping[str, Floats]) -> xr.Dataset:
     """Everything but the summary. `prices` is by carrier, (places, steps)."""
-    sketch = formulation.sketch
-    case, flow = sketch.case, checked.flow
+    case, flow = built.case, checked.flow
     slack_vm_pu = _slack_voltages(case, checked)
     costs = {
         (name, kind): values
-        for part in sketch.parts
-        for kind, cost in part.costs.items()
-        for name, values in zip(part.names, cost.value(x), strict=True)
+        for block in built.blocks
+        for kind, cost in block.costs.items()
+        for name, values in zip(block.names, cost.value(x), strict=True)
     }
-    difference = sum(bill_difference(formulation, x, checked).values(), np.zeros(sketch.steps))
+    difference = sum(bill_difference(built, x, checked).values(), np.zeros(built.steps))
     if case.cost_losses is not None:
-        scheduled, realised = _cost_of_losses(formulation, x, checked, case.cost_losses)
+        scheduled, realised = _cost_of_losses(built, x, checked, case.cost_losses)
         costs[LOSSES] = costs.get(LOSSES, 0) + scheduled
         difference += realised - scheduled
-    cost = _table(list(costs.values()), sketch.steps)
-    profiles = {
-        f"{name}.{field}": values
-        for name, field, values in case.profiles()
-        if (values != type(case.units[name]).model_fields[field].default).any()
-    }
+    cost = _table(list(costs.values()), built.steps)
+    profiles = given_profiles(case)
     pooled = {carrier: price[0] for carrier, price in prices.items() if carrier != POWER or case.feeder is None}
     dataset = xr.Dataset(
         {
@@ -51,16 +46,16 @@ def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapp
             "realised_cost": ("time", cost.sum(axis=1) + difference),
             "asset_type": ("asset", _text(type_name(type(unit)) for unit in case.units.values())),
             "asset_bus": ("asset", _text("" if u.bus is None or not case.grid else u.bus for u in case.units.values())),
-            "slack_vm_pu": (("time", "asset"), _table(list(slack_vm_pu.values()), sketch.steps)),
-            "profile": (("time", "profile_name"), _table(list(profiles.values()), sketch.steps)),
-            "carrier_price": (("time", "carrier"), _table(list(pooled.values()), sketch.steps)),
+            "slack_vm_pu": (("time", "asset"), _table(list(slack_vm_pu.values()), built.steps)),
+            "profile": (("time", "profile_name"), _table(list(profiles.values()), built.steps)),
+            "carrier_price": (("time", "carrier"), _table(list(pooled.values()), built.steps)),
             "exchange_error_mva": ("time", flow.exchange_error_mva),
             "voltage_error_pu": ("time", flow.voltage_error_pu),
             "losses_mw": ("time", flow.losses_mw),
-            **_memory(formulation, x),
+            **_memory(built, x),
         },
         coords={
-            "time": time_axis(sketch.stage),
+            "time": time_axis(built.horizon),
             "asset": _text(case.units),
             "cost_asset": ("cost_item", _text(name for name, _ in costs)),
             "cost_kind": ("cost_item", _text(kind for _, kind in costs)),
@@ -69,17 +64,26 @@ def assemble(formulation: Formulation, x: Floats, checked: Checked, prices: Mapp
         },
         attrs={"format": FORMAT, "zone": case.time.zone, "step_hours": case.time.hours, "case": describe_case(case)},
     )
-    dataset["schedule"] = _schedule(formulation, x, checked, slack_vm_pu)
+    dataset["schedule"] = _schedule(built, x, checked, slack_vm_pu)
     return dataset if case.grid is None else _with_network(dataset, case, checked, prices.get(POWER))
 
 
-def _cost_of_losses(formulation: Formulation, x: Floats, checked: Checked, price: Floats) -> tuple[Floats, Floats]:
+def _cost_of_losses(built: BuiltModel, x: Floats, checked: Checked, price: Floats) -> tuple[Floats, Floats]:
     """As the model counts them, and as AC finds them. A schedule from elsewhere has only the second."""
-    modelled, price = formulation.power_flow.losses_mw, price * formulation.sketch.stage.hours
+    modelled, price = built.power_flow.losses_mw, price * built.horizon.hours
     realised = price * checked.flow.power.real.sum(axis=1)
-    if formulation.circuit is None:
+    if built.circuit is None:
         return np.nan_to_num(realised), realised
     return price * (0 if modelled is None else modelled.value(x)), realised
+
+
+def given_profiles(case: ResolvedCase) -> dict[str, Floats]:
+    """Those that are not at their default, by "<asset>.<field>"."""
+    return {
+        f"{name}.{field}": values
+        for name, field, values in case.profiles()
+        if (values != type(case.units[name]).model_fields[field].default).any()
+    }
 
 
 def describe_case(case: ResolvedCase) -> str:
@@ -116,51 +120,50 @@ def _slack_voltages(case: ResolvedCase, checked: Checked) -> dict[str, Floats]:
     return voltages
 
 
-def _kind(part: Part, quantity: str) -> str:
-    if quantity in part.variables and part.variables[quantity].binary:
+def _kind(block: BlockData, quantity: str) -> str:
+    if quantity in block.variables and block.variables[quantity].binary:
         return "binary"
-    if quantity not in part.states:
+    if quantity not in block.states:
         return "other"
     return "level" if quantity.endswith("_mwh") else "state"
 
 
-def _schedule(formulation: Formulation, x: Floats, checked: Checked, slack_vm_pu: Mapping[str, Floats]) -> xr.DataArray:
-    sketch = formulation.sketch
+def _schedule(built: BuiltModel, x: Floats, checked: Checked, slack_vm_pu: Mapping[str, Floats]) -> xr.DataArray:
     islanded = not np.isnan(checked.flow.slack_vm_pu).all()
-    columns: dict[str, list[tuple[str, str, str, Floats]]] = {name: [] for name in sketch.case.units}
-    for part in sketch.parts:
-        carriers = {injection_column(carrier): carrier for carrier in part.injections}
-        for quantity, terms in part.columns().items():
-            kind = "injection" if quantity in carriers else _kind(part, quantity)
+    columns: dict[str, list[tuple[str, str, str, Floats]]] = {name: [] for name in built.case.units}
+    for block in built.blocks:
+        carriers = {injection_column(carrier): carrier for carrier in block.injections}
+        for quantity, terms in block.columns().items():
+            kind = "injection" if quantity in carriers else _kind(block, quantity)
             # Rounding drops the solver's noise, such as -1e-17, and nothing that a watt-scale case could need.
-            for name, values in zip(part.names, terms.value(x).round(12) + 0.0, strict=True):
+            for name, values in zip(block.names, terms.value(x).round(12) + 0.0, strict=True):
                 columns[name].append((quantity, carriers.get(quantity, ""), kind, values))
-        if islanded and part.former is not None:
-            for name in part.names:
+        if islanded and block.grid_forming is not None:
+            for name in block.names:
                 columns[name].append(("vm_pu", "", "other", slack_vm_pu[name]))
     rows = [(f"{name}.{column[0]}", name, *column) for name, own in columns.items() for column in own]
     keys = ("column", "column_asset", "column_quantity", "column_carrier", "column_kind")
     coords = {key: ("column", _text(row[at] for row in rows)) for at, key in enumerate(keys)}
-    return xr.DataArray(_table([row[-1] for row in rows], sketch.steps), dims=("time", "column"), coords=coords)
+    return xr.DataArray(_table([row[-1] for row in rows], built.steps), dims=("time", "column"), coords=coords)
 
 
-def _memory(formulation: Formulation, x: Floats) -> dict[str, Any]:
+def _memory(built: BuiltModel, x: Floats) -> dict[str, Any]:
     """The state before the first step, so that a later run can continue from any step of this one."""
-    stage = formulation.sketch.stage
+    horizon = built.horizon
     entries = []
-    for part in formulation.sketch.parts:
-        for key, past in part.past.items():
+    for block in built.blocks:
+        for key, past in block.past.items():
             entries += [(key, ago, value) for ago, value in zip(past.hours_ago, past.values, strict=True)]
-        for quantity in sorted(part.cyclic):
-            last = x[part.variables[quantity].labels[:, -1]]
+        for quantity in sorted(block.cyclic):
+            last = x[block.variables[quantity].labels[:, -1]]
             entries += [
-                (f"{name}.{quantity}", stage.hours, value) for name, value in zip(part.names, last, strict=True)
+                (f"{name}.{quantity}", horizon.hours, value) for name, value in zip(block.names, last, strict=True)
             ]
     ago = pd.to_timedelta([entry[1] for entry in entries], unit="h").round("s")
     return {
         "memory_asset": ("memory", _text(entry[0].rpartition(".")[0] for entry in entries)),
         "memory_quantity": ("memory", _text(entry[0].rpartition(".")[2] for entry in entries)),
-        "memory_time": ("memory", (time_axis(stage)[0] - ago).to_numpy()),
+        "memory_time": ("memory", (time_axis(horizon)[0] - ago).to_numpy()),
         "memory_value": ("memory", np.array([entry[2] for entry in entries], dtype=float)),
     }
 

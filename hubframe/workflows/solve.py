@@ -1,21 +1,24 @@
 """`solve`: in one piece or in windows, from the case's own state or from an earlier result's."""
 
-import json
 from collections.abc import Mapping
 from datetime import datetime, timedelta
+from functools import partial
 
+import numpy as np
+
+from hubframe.algebra.terms import Floats
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
-from hubframe.errors import InputError, suggest
-from hubframe.execution.checkpoints import Folder, open_pieces
-from hubframe.model.model import DEFAULT_MODEL, Model, formulate
-from hubframe.model.power_flow.branch_flow import MODELS
+from hubframe.errors import InputError
+from hubframe.execution.checkpoints import Folder, open_checkpoints
+from hubframe.model.built import BuiltModel
+from hubframe.model.model import Model
+from hubframe.model.power_flow.choice import model_name
 from hubframe.results import Result
 from hubframe.solver import Settings
-from hubframe.workflows.horizon.rolling import Roller, Windows
-from hubframe.workflows.horizon.state import Source, Start, case_from, find_start
-from hubframe.workflows.horizon.terminal_bounds import with_ends
-from hubframe.workflows.single_solve import solve_formulation
+from hubframe.workflows.horizon.rolling import RollingHorizon, Windows
+from hubframe.workflows.horizon.state import Source, Start, case_from, find_start, with_ends
+from hubframe.workflows.single_solve import solve_once
 
 
 def solve(
@@ -51,27 +54,23 @@ def solve(
     if isinstance(case, Model):
         if measured or any(given is not None for given in (window, lookahead, start_from, at)):
             raise InputError("A built model is solved in one piece, from its own state. Pass the case instead.")
-        if model not in (None, case._formulation.name):
-            raise InputError(f'This model was built as "{case._formulation.name}". Pass model="{model}" to build.')
-        return solve_formulation(case._formulation, settings, write_back=True)
+        if model not in (None, case._built.name):
+            raise InputError(f'This model was built as "{case._built.name}". Pass model="{model}" to build.')
+        result, x = solve_once(case._built, settings)
+        _write_back(case._built, x)
+        return result
     if at is not None and start_from is None:
         raise InputError("A time to start at needs an earlier result to start from. Give one, or change time.start.")
     if measured is not None and not isinstance(measured, Mapping):
         raise InputError('Give the measured values by name, as in {"cell.energy_mwh": 1.2}.')
     rest = resolved(case) if at is None else case_from(resolved(case), at)
     windows = Windows.parse(rest.time, window, lookahead)
-    return operate(
+    return solve_resolved(
         rest, model_name(model), settings, windows, find_start(rest, start_from, measured or {}), checkpoints
     )
 
 
-def model_name(model: str | None) -> str:
-    if model is not None and model not in MODELS:
-        raise InputError(f'There is no network model "{model}". {suggest(model, MODELS)}')
-    return model or DEFAULT_MODEL
-
-
-def operate(
+def solve_resolved(
     case: ResolvedCase,
     model: str,
     settings: Settings,
@@ -80,12 +79,15 @@ def operate(
     checkpoints: Folder | None = None,
 ) -> Result:
     if windows is not None:
-        with open_pieces(checkpoints, "window") as pieces:
-            return Roller(case, model, settings, windows, start, pieces).run()
-    whole = formulate(case, model, history=start.history)
-    result = solve_formulation(whole, settings, with_ends(whole, whole.program(), start.ends) if start.ends else None)
-    if not start.notes:
-        return result
-    summary = result.summary
-    summary["notes"] += start.notes
-    return Result(result.dataset.assign_attrs(summary=json.dumps(summary)))
+        with open_checkpoints(checkpoints, "window") as saved:
+            return RollingHorizon(case, model, settings, windows, start, saved).run()
+    return solve_once(case, settings, model, start.history, partial(with_ends, ends=start.ends), start.notes)[0]
+
+
+def _write_back(built: BuiltModel, x: Floats) -> None:
+    """So that variables which the user added to the linopy model can be read from it."""
+    model = built.horizon.model
+    for _, variable in model.variables.items():
+        labels = variable.labels
+        variable.solution = labels.copy(data=np.where(labels.values >= 0, x[labels.values], np.nan))
+    model.status, model.termination_condition = "ok", "optimal"

@@ -14,7 +14,7 @@ import pandapower.networks as pn
 import pandas as pd
 import pytest
 
-from hubframe.ac_check import Connection, Dispatch, Former, base_flow, check_ac, power_flow, solved_net
+from hubframe.ac_check import Connection, Dispatch, GridFormingUnit, base_flow, check_ac, power_flow, solved_net
 from hubframe.errors import InputError
 from hubframe.network import Network, read_grid
 
@@ -27,20 +27,20 @@ def line(*more, supplies=("a",), max_i_ka=None, **limits):
     return grid, grid.feeder(supplies)
 
 
-def dispatch(units, connections=(), formers=(), **fields):
+def dispatch(units, connections=(), forming_units=(), **fields):
     """`units` maps a name to its bus and its power by step."""
     power = np.array([values for _, values in units.values()], complex).T
     times = pd.date_range("2026-01-05", periods=len(power), freq="h", tz="UTC")
     buses = tuple(bus for bus, _ in units.values())
-    return Dispatch(times, 1.0, tuple(units), buses, power, tuple(connections), tuple(formers), **fields)
+    return Dispatch(times, 1.0, tuple(units), buses, power, tuple(connections), tuple(forming_units), **fields)
 
 
 def pcc(connected, unit=0, s_max_mva=inf, export_max_mw=inf):
     return Connection(unit, np.array(connected, bool), np.ones(len(connected)), s_max_mva, export_max_mw)
 
 
-def former(unit, running, s_max_mva=1.0, vm_pu=nan):
-    return Former(unit, np.array(running, bool), s_max_mva, np.full(len(running), vm_pu))
+def forming(unit, running, s_max_mva=1.0, vm_pu=nan):
+    return GridFormingUnit(unit, np.array(running, bool), s_max_mva, np.full(len(running), vm_pu))
 
 
 def broken(flow):
@@ -80,7 +80,9 @@ def test_each_tolerance(share, fails):
         ("grid", "export_mw"): (line(), supplied([-1], export_max_mw=1 / high - share * 1e-3)),
         ("engine", "imbalance_mva"): (
             line(),
-            dispatch({"engine": ("a", [SENT + share * 1e-3j]), "town": ("b", [-1])}, formers=[former(0, [1], vm_pu=1)]),
+            dispatch(
+                {"engine": ("a", [SENT + share * 1e-3j]), "town": ("b", [-1])}, forming_units=[forming(0, [1], vm_pu=1)]
+            ),
         ),
     }
     for (element, quantity, *_), (network, schedule) in cases.items():
@@ -106,8 +108,8 @@ def test_a_step_that_does_not_converge_leaves_the_others_checked(too_much):
 def test_the_slack_of_each_step():
     units = {"grid": ("a", [SENT, 0, 0, 0]), "small": ("a", [0, SENT, 0, 0]), "large": ("a", [0, 0, 1.1, 0])}
     units["town"] = ("b", [-1, -1, -1, -0.5])
-    formers = [former(1, [1, 1, 0, 0], 2, vm_pu=1), former(2, [1, 1, 1, 0], 3)]
-    flow = check_ac(*line(), dispatch(units, [pcc([1, 0, 0, 0])], formers))
+    forming_units = [forming(1, [1, 1, 0, 0], 2, vm_pu=1), forming(2, [1, 1, 1, 0], 3)]
+    flow = check_ac(*line(), dispatch(units, [pcc([1, 0, 0, 0])], forming_units))
     assert np.argwhere(np.isfinite(flow.slack_vm_pu)).tolist() == [[1, 1], [2, 2]]
     # Centred in 0.5 to 1.5 pu: V_a + V_b = 2 and V_b (V_a - V_b) = 0.09.
     low = (1 + 0.82**0.5) / 2
@@ -158,7 +160,7 @@ def test_stacked_steps_match_pandapower_on_the_users_net(monkeypatch):
     feeder, shares = grid.feeder(["0"]), np.array([1.0, 0.2, 0.6])
     units = {"grid": ("0", [0, 0, 0]), "engine": ("24", [0, 0, 0])}
     units |= {load.name: (load.bus, -shares * complex(load.p_mw, load.q_mvar)) for load in grid.loads}
-    schedule = dispatch(units, [pcc([1, 0, 1])], [former(1, [1, 1, 1], vm_pu=1.02)])
+    schedule = dispatch(units, [pcc([1, 0, 1])], [forming(1, [1, 1, 1], vm_pu=1.02)])
     flow = check_ac(grid, feeder, schedule)
     assert set(flow.links) == {("0", "1"), ("0", "20"), ("0", "23")}
     for step, (bus, vm_pu) in enumerate([(0, 1.0), (24, 1.02), (0, 1.0)]):

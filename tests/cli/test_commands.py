@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hubframe.cli import main, parser
-from hubframe.model.power_flow.branch_flow import MODELS
+from hubframe.model.power_flow.choice import MODELS
 
 CASE = """format: 1
 time: {start: 2026-01-05 00:00, zone: UTC, step: 1h, steps: 2}

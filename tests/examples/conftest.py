@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture(scope="session")
 def example(tmp_path_factory):
     """Runs the command of examples/README.md that has these words, and returns the folder that stands for `out`."""
-    from hubframe.assets import registry
+    from hubframe.assets import asset, registry
     from hubframe.cli import main
 
     rows = (ROOT / "examples/README.md").read_text(encoding="utf-8").splitlines()
@@ -25,7 +25,7 @@ def example(tmp_path_factory):
         with pytest.MonkeyPatch.context() as patch:
             patch.chdir(folder)
             # Types register for the whole process, and other tests list them.
-            patch.setattr(registry, "_defined", dict(registry._defined))
+            patch.setattr(asset, "defined_types", dict(asset.defined_types))
             patch.setattr(registry, "_plugin_files", {})
             if program == "hubframe":
                 assert main(arguments) == 0

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from hubframe.assets import registry
+from hubframe.assets import asset, registry
 from hubframe.cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -27,7 +27,7 @@ def run(lines):
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     registry.broken_plugins()
-    monkeypatch.setattr(registry, "_defined", dict(registry._defined))
+    monkeypatch.setattr(asset, "defined_types", dict(asset.defined_types))
 
 
 def test_the_first_command_works_from_an_installed_wheel(tmp_path):

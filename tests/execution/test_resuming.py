@@ -36,7 +36,7 @@ def hubframe(*arguments):
     return main(list(map(str, arguments)))
 
 
-def pieces(out):
+def checkpoints(out):
     return sorted((out / FOLDER).glob("*.npz"))
 
 
@@ -52,7 +52,7 @@ def test_a_killed_rolling_run_resumes_and_a_second_run_is_kept_out(file, gate, o
     assert "Another run is writing" in capsys.readouterr().err
     first.kill()
     first.wait()
-    assert len(pieces(out)) == 2
+    assert len(checkpoints(out)) == 2
     assert ((out / "schedule.csv").read_bytes(), hf.read_result(out).cost) == earlier
 
     gate.release()
@@ -74,13 +74,13 @@ def test_a_killed_study_takes_its_workers_along_and_resumes(file, gate, out, tmp
     first = spawn(*command, "--out", out, "--workers", 1)
     worker = psutil.Process(gate.held_pid(first))
     # Runs may end in any order, but the first two are sent before the third.
-    wait(lambda: pieces(out), first)
+    wait(lambda: checkpoints(out), first)
     assert hubframe(*command, "--out", out, "--scheduler", scheduler) == 2
     assert "Another run is writing" in capsys.readouterr().err
     first.kill()
     first.wait()
     wait(lambda: has_ended(worker))
-    done = len(pieces(out))
+    done = len(checkpoints(out))
 
     gate.release()
     gate.take_log()
@@ -120,8 +120,8 @@ def test_a_changed_file_plugin_or_setting_is_never_mixed_in(job, gate, tmp_path,
     assert cost(8, gap=0.01) == (16, True)
     gate.file.write_text(gate.file.read_text().replace('"power", -1', '"power", -2'))
     assert cost(8) == (32, True)
-    for piece in pieces(tmp_path / "out"):
-        piece.write_bytes(piece.read_bytes()[:200])
+    for checkpoint in checkpoints(tmp_path / "out"):
+        checkpoint.write_bytes(checkpoint.read_bytes()[:200])
     assert cost(8) == (32, True)
 
 
@@ -131,7 +131,7 @@ def test_saved_faults_serve_only_the_state_they_started_from(tmp_path, scheduler
         result = hf.solve(whole, measured={"cell.energy_mwh": level})
         study = hf.outages(whole, result, hours=1, scheduler=scheduler, checkpoints=tmp_path)
         assert study.table["unserved_power_mwh"].tolist() == pytest.approx([1 - level])
-    assert len(pieces(tmp_path)) == 2
+    assert len(checkpoints(tmp_path)) == 2
 
 
 @pytest.fixture(params=["run", "sweep"])
@@ -158,7 +158,7 @@ def test_a_folder_that_cannot_be_used_is_refused_before_any_work(command, gate, 
 
 def test_a_disk_that_fills_up_keeps_what_was_saved(command, out, monkeypatch, capsys):
     def fsync(_):
-        if pieces(out):
+        if checkpoints(out):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from hubframe.errors import InputError
-from hubframe.results import claim_folder, write_files
+from hubframe.io.folder import claim_folder, write_files
+from hubframe.results import RESULT_FILES
 
 OLD = {"a.csv": "old a", "b.csv": "old b", "stale.csv": "old stale"}
 NEW = {"a.csv": "new a", "b.csv": "new b", "fresh.csv": "new fresh"}
@@ -49,7 +50,10 @@ def test_a_study_can_share_the_folder_of_a_result(tmp_path):
 @pytest.mark.parametrize("name", ["schedule.csv", "report.html", "prices.csv"])
 def test_a_users_file_of_the_same_name_is_refused_at_the_claim(tmp_path, name):
     (tmp_path / name).write_text("mine")
-    with pytest.raises(InputError, match=f"{name} was not written there by hubframe"), claim_folder(tmp_path):
+    with (
+        pytest.raises(InputError, match=f"{name} was not written there by hubframe"),
+        claim_folder(tmp_path, RESULT_FILES),
+    ):
         pytest.fail("the solve would have started")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "mine")]
 
@@ -118,14 +122,14 @@ def test_it_works_on_a_drive_without_links(tmp_path, monkeypatch):
 
 def test_an_unused_claim_removes_only_the_folders_it_made(tmp_path):
     (tmp_path / "empty").mkdir()
-    with pytest.raises(RuntimeError), claim_folder(tmp_path / "empty/a/b") as folder:
+    with pytest.raises(RuntimeError), claim_folder(tmp_path / "empty/a/b", RESULT_FILES) as folder:
         assert folder.is_dir()
         raise RuntimeError
     assert list(tmp_path.rglob("*")) == [tmp_path / "empty"]
 
 
 def test_a_claim_is_reentrant_but_keeps_other_threads_out(tmp_path):
-    with claim_folder(tmp_path / "out"), ThreadPoolExecutor() as pool:
+    with claim_folder(tmp_path / "out", RESULT_FILES), ThreadPoolExecutor() as pool:
         write(tmp_path / "out/../out", OLD)
         with pytest.raises(InputError, match="Another run"):
             pool.submit(write, tmp_path / "out", NEW).result()
@@ -135,7 +139,7 @@ def test_a_claim_is_reentrant_but_keeps_other_threads_out(tmp_path):
 @pytest.mark.parametrize(("folder", "message"), [("file", "is a file, not a folder"), ("file/out", "Cannot write to")])
 def test_a_file_in_the_way(tmp_path, folder, message):
     (tmp_path / "file").write_text("mine")
-    with pytest.raises(InputError, match=message), claim_folder(tmp_path / folder):
+    with pytest.raises(InputError, match=message), claim_folder(tmp_path / folder, RESULT_FILES):
         pass
     assert visible(tmp_path) == {"file": "mine"}
 
@@ -149,15 +153,15 @@ def test_a_read_only_folder_fails_at_the_claim(tmp_path, monkeypatch):
 
         monkeypatch.setattr(Path, "mkdir", refuse)
     tmp_path.chmod(0o555)
-    with pytest.raises(InputError, match=r"Cannot write to .*Permission denied"), claim_folder(tmp_path):
+    with pytest.raises(InputError, match=r"Cannot write to .*Permission denied"), claim_folder(tmp_path, RESULT_FILES):
         pass
     tmp_path.chmod(0o755)
 
 
 HOLD = """
 import sys
-from hubframe.results import claim_folder
-with claim_folder(sys.argv[1]):
+from hubframe.io.folder import claim_folder
+with claim_folder(sys.argv[1], []):
     print("held", flush=True)
     sys.stdin.read()
 """
@@ -178,7 +182,7 @@ def test_a_live_run_holds_the_folder_and_a_killed_one_does_not(tmp_path):
 KILL_AT_EACH_CALL = """
 import itertools, json, os, signal, sys
 from pathlib import Path
-from hubframe.results import write_files
+from hubframe.io.folder import write_files
 
 root, old, new = Path(sys.argv[1]), json.loads(sys.argv[2]), json.loads(sys.argv[3])
 CHANGES = {"os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.link", "os.symlink", "writing"}
@@ -217,7 +221,7 @@ def test_a_kill_at_any_call_leaves_a_whole_set(tmp_path, old):
     assert found == [old | MINE] * switch + [NEW | MINE] * (len(found) - switch)
 
     for folder, before in zip(folders, found, strict=True):
-        with claim_folder(folder):
+        with claim_folder(folder, []):
             assert visible(folder) in (before, NEW | MINE)
         write(folder, OLD, drop=NEW)
         assert visible(folder) == OLD | MINE

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hubframe.results import restore_name, write_csv
+from hubframe.io.spreadsheet import restore_name, write_csv
 
 
 def rows(path):

@@ -6,8 +6,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hubframe.case import yaml_file
 from hubframe.errors import InputError
+from hubframe.io import yaml_file
 from hubframe.io.yaml_file import parse_value, read_yaml
 
 

@@ -13,7 +13,7 @@ from hubframe.program.check import faults_of
 def solved():
     unit = generator(bus=2, s_max_mva=2.01)
     model = hf.build(case(1, network=two_buses(), grid=pcc(90, bus=1), unit=unit, site=load(1, q_mvar=1, bus=2)))
-    program = model._formulation.program()
+    program = model._built.program()
     return model.linopy.variables, program, solver.solve(program, solver.Settings()).best
 
 

@@ -60,7 +60,7 @@ def test_an_interior_point_is_cleaned(efficiency):
     cells = {f"cell_{bus}": battery(bus=bus, efficiency=efficiency, charge_max_mw=0.2) for bus in (6, 18, 30)}
     sun = {"type": "pv", "bus": 25, "available_mw": [0, 0.3, 0.5, 0.5, 0.2, 0], "s_max_mva": 0.6}
     model = hf.build(case(6, network=FEEDER, grid=pcc([30, 30, 31, 90, 90, 20], bus=1), sun=sun, **cells))
-    assert relaxation.suits_interior_point(model._formulation.program())
+    assert relaxation.suits_interior_point(model._built.program())
     values = hf.solve(model).schedule.abs().to_numpy()
     assert not ((values > 0) & (values < 1e-7)).any()
     charge, discharge = (model.linopy.variables[f"battery.{flow}_mw"].solution for flow in ("charge", "discharge"))

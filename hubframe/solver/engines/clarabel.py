@@ -154,7 +154,7 @@ class Clarabel:
 
 def _line_columns(program: Program) -> Ints:
     cone, column = program.cones.incidence()
-    return column[program.cones.kind[cone] == Kind.LINE]
+    return np.asarray(column[program.cones.kind[cone] == Kind.LINE])
 
 
 def _standard_form(scale: Floats, is_circle: bool) -> Floats:

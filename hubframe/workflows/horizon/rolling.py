@@ -12,16 +12,18 @@ import xarray as xr
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.time_axis import Time, parse_duration, spell_duration
 from hubframe.errors import InputError, NoScheduleError
-from hubframe.execution.checkpoints import Pieces, progress_bar, say
+from hubframe.execution.checkpoints import Checkpoints, progress_bar, say
 from hubframe.execution.fingerprint import case_fingerprint, fingerprint
-from hubframe.model.model import formulate
+from hubframe.model.built import BuiltModel
+from hubframe.model.model import build_model
+from hubframe.program.program import Program
 from hubframe.results import Result
 from hubframe.results.wording import count, moment
 from hubframe.solver import Settings
-from hubframe.workflows.horizon.state import History, Record, Start
+from hubframe.workflows.horizon.state import History, Record, Start, with_ends
 from hubframe.workflows.horizon.stitch import keep_steps, stitch
-from hubframe.workflows.horizon.terminal_bounds import JOB, look_ahead, with_ends
-from hubframe.workflows.single_solve import solve_formulation
+from hubframe.workflows.horizon.terminal_bounds import JOB, find_terminal_bounds
+from hubframe.workflows.single_solve import solve_once
 
 # How far a run backs up: whichever is further. Beyond that, the joined window would take too long to be of help.
 _MOST_WINDOWS_BACK, _MOST_STEPS_BACK = 4, 336
@@ -58,16 +60,28 @@ def _steps(time: Time, what: str, duration: object) -> int:
     return int(steps)
 
 
-class Roller:
+class RollingHorizon:
     def __init__(
-        self, case: ResolvedCase, model: str, settings: Settings, windows: Windows, start: Start, pieces: Pieces
+        self,
+        case: ResolvedCase,
+        model: str,
+        settings: Settings,
+        windows: Windows,
+        start: Start,
+        checkpoints: Checkpoints,
     ) -> None:
-        self._case, self._model, self._windows, self._start, self._pieces = case, model, windows, start, pieces
+        self._case, self._model, self._windows, self._start, self._checkpoints = (
+            case,
+            model,
+            windows,
+            start,
+            checkpoints,
+        )
         self._settings, self._progress = replace(settings, progress=False, needs_bound=False), settings.progress
         self._steps = len(case.time)
-        self._outlook = look_ahead(case, start, self._settings)
+        self._terminal = find_terminal_bounds(case, start, self._settings)
         firsts = range(0, self._steps - windows.lookahead, windows.kept)
-        self._outlook.slices.refuse_early([(first, self._stop(first)) for first in firsts], JOB)
+        self._terminal.window_check.refuse_early([(first, self._stop(first)) for first in firsts], JOB)
         self._job = fingerprint(case_fingerprint(case), model, replace(self._settings, verbose=False), windows, start)
         self._kept: list[xr.Dataset] = []
         self._backed_up: set[int] = set()
@@ -76,8 +90,8 @@ class Roller:
 
     def run(self) -> Result:
         if self._progress:
-            saved = self._pieces.keys()
-            self._pieces.announce(sum(key.startswith(self._job) for key in saved), len(saved))
+            saved = self._checkpoints.keys()
+            self._checkpoints.announce(sum(key.startswith(self._job) for key in saved), len(saved))
         history = self._start.history
         with _interruptible(), progress_bar(self._steps, "step", self._progress and not self._settings.verbose) as bar:
             while (first := self._firsts[-1]) < self._steps:
@@ -87,11 +101,11 @@ class Roller:
         reason = "It was solved in windows of {} with {} of lookahead, which prove no bound on the whole.".format(
             *spelt
         )
-        notes = [*self._start.notes, *self._outlook.notes]
+        notes = [*self._start.notes, *self._terminal.notes]
         if self._backed_up:
             joined = count(len(self._backed_up), "window")
             notes.append(f"{joined} had to be solved together with earlier ones. A longer lookahead avoids that.")
-        return stitch(self._kept, self._case, self._model, reason, notes, self._outlook.could_form_grid)
+        return stitch(self._kept, self._case, self._model, reason, notes, self._terminal.could_form_grid)
 
     def _stop(self, first: int) -> int:
         return min(first + self._windows.kept + self._windows.lookahead, self._steps)
@@ -107,7 +121,7 @@ class Roller:
         while True:
             began = time.monotonic()
             try:
-                piece = self._piece(self._firsts[-1], end, stop, history)
+                kept_steps = self._window(self._firsts[-1], end, stop, history)
                 break
             except NoScheduleError as error:
                 if time.monotonic() - began >= self._settings.time_limit:
@@ -119,31 +133,35 @@ class Roller:
             history, back = self._start.history, 2 * back
             for kept in self._kept:
                 history = self._after(kept, history)
-        self._kept.append(piece)
+        self._kept.append(kept_steps)
         self._firsts.append(end)
-        return self._after(piece, history)
+        return self._after(kept_steps, history)
 
-    def _after(self, piece: xr.Dataset, history: History) -> History:
-        return Record(piece, self._outlook.ranges, history).history_at(piece.sizes["time"])
+    def _after(self, kept_steps: xr.Dataset, history: History) -> History:
+        return Record(kept_steps, self._terminal.ranges, history).history_at(kept_steps.sizes["time"])
 
-    def _piece(self, first: int, end: int, stop: int, history: History) -> xr.Dataset:
+    def _window(self, first: int, end: int, stop: int, history: History) -> xr.Dataset:
         key = f"{self._job}-{fingerprint(first, end, stop, history)}"
-        if (piece := self._pieces.load(key)) is None:
-            self._outlook.slices.refuse(first, stop, JOB)
+        if (kept_steps := self._checkpoints.load(key)) is None:
+            self._terminal.window_check.refuse(first, stop, JOB)
             if self._settings.verbose:
                 say(f"Window from {moment(self._case.time.index[first])}")
-            piece = keep_steps(self._solve(first, stop, history), end - first)
-            self._pieces.save(key, piece)
-        return piece
+            kept_steps = keep_steps(self._solve(first, stop, history), end - first)
+            self._checkpoints.save(key, kept_steps)
+        return kept_steps
 
     def _solve(self, first: int, stop: int, history: History, *, bounded: bool = True) -> Result:
-        part, at_end = self._case.window(first, stop - first), stop == self._steps
-        window = formulate(part, self._model, history=history, reaches_end=at_end, is_window=True)
-        program = self._outlook.bounded(window, first) if bounded else window.program()
-        return solve_formulation(window, self._settings, with_ends(window, program, self._start.ends if at_end else {}))
+        case, at_end = self._case.window(first, stop - first), stop == self._steps
+        window = build_model(case, self._model, history=history, reaches_end=at_end, is_window=True)
+
+        def restrict(built: BuiltModel, program: Program) -> Program:
+            program = self._terminal.bounded(built, program, first) if bounded else program
+            return with_ends(built, program, self._start.ends if at_end else {})
+
+        return solve_once(window, self._settings, restrict=restrict)[0]
 
     def _explained(self, error: NoScheduleError, stop: int, history: History) -> NoScheduleError:
-        """The diagnosis would quote the outlook's bounds as the assets' own, so it is made without them."""
+        """The diagnosis would quote the terminal bounds as the assets' own, so it is made without them."""
         if stop < self._steps:
             try:
                 self._solve(self._firsts[-1], stop, history, bounded=False)

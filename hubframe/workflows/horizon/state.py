@@ -1,9 +1,9 @@
-"""The state of the assets at a step of a result, in the form that `formulate` takes."""
+"""The state of the assets at a step of a result, in the form that `build_model` takes."""
 
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from numbers import Real
 
@@ -13,13 +13,14 @@ import xarray as xr
 
 from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats, Ints
-from hubframe.assets.block_data import Part, Past
-from hubframe.assets.registry import type_name
+from hubframe.assets.asset import type_name
+from hubframe.assets.block_data import BlockData, Past
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.time_axis import local_moment
 from hubframe.errors import InputError, listing, suggest
-from hubframe.model.builder import Sketch
-from hubframe.model.model import formulate
+from hubframe.model.built import BuiltModel
+from hubframe.model.model import build_model
+from hubframe.program.program import Program
 from hubframe.results import Result, read_result
 from hubframe.results.dataset import local_times, names
 from hubframe.results.wording import moment
@@ -41,14 +42,23 @@ class Start:
     notes: tuple[str, ...] = ()
 
 
-def state_labels(parts: Iterable[Part]) -> dict[str, Ints]:
+def state_labels(blocks: Iterable[BlockData]) -> dict[str, Ints]:
     """Each state variable's column at each step, by "<asset>.<quantity>"."""
     return {
-        f"{name}.{quantity}": part.variables[quantity].labels[row]
-        for part in parts
-        for row, name in enumerate(part.names)
-        for quantity in sorted(part.states)
+        f"{name}.{quantity}": block.variables[quantity].labels[row]
+        for block in blocks
+        for row, name in enumerate(block.names)
+        for quantity in sorted(block.states)
     }
+
+
+def with_ends(built: BuiltModel, program: Program, ends: Mapping[str, float]) -> Program:
+    """Fix the last value of some state variables, as nearly as their bounds allow."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for key, labels in state_labels(built.blocks).items():
+        if key in ends and (column := labels[-1]) >= 0:
+            lower[column] = upper[column] = np.clip(ends[key], lower[column], upper[column])
+    return replace(program, lower=lower, upper=upper)
 
 
 class Record:
@@ -118,8 +128,8 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
     if source is None and not measured:
         return Start()
     dataset = None if source is None else as_result(source).dataset
-    sketch = formulate(case, "copperplate", is_window=True).sketch
-    states = state_labels(sketch.parts)
+    built = build_model(case, "copperplate", is_window=True)
+    states = state_labels(built.blocks)
     history, notes = History(), []
     if dataset is not None:
         step, known = _step_at(dataset, case.time.start), known_states(dataset, case, states)
@@ -134,7 +144,7 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
             notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
     changed = set()
     for key, value in measured.items():
-        notes.append(_check_measured(sketch, states, key, value))
+        notes.append(_check_measured(built, states, key, value))
         past = history.get(key, _NO_PAST)
         if not past.values.size or not math.isclose(past.values[-1], value, abs_tol=1e-6):
             changed.add(key.rpartition(".")[0])
@@ -142,7 +152,9 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
         history[key] = Past(hours_ago, np.append(past.values[:-1], float(value)))
     if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in measured]:
         notes.append(f"Not measured, and not adjusted to what was: {listing(rest, 8)}.")
-    cyclic = [f"{name}.{quantity}" for part in sketch.parts for name in part.names for quantity in sorted(part.cyclic)]
+    cyclic = [
+        f"{name}.{quantity}" for block in built.blocks for name in block.names for quantity in sorted(block.cyclic)
+    ]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
 
 
@@ -160,7 +172,7 @@ def _step_at(dataset: xr.Dataset, time: pd.Timestamp) -> int:
     return int(step)
 
 
-def _check_measured(sketch: Sketch, states: Mapping[str, Ints], key: str, value: object) -> str:
+def _check_measured(built: BuiltModel, states: Mapping[str, Ints], key: str, value: object) -> str:
     """Returns the note for it."""
     if key not in states:
         hint = suggest(key, states) or "This case has no state."
@@ -168,7 +180,7 @@ def _check_measured(sketch: Sketch, states: Mapping[str, Ints], key: str, value:
     if not isinstance(value, Real | np.bool_) or not math.isfinite(number := float(value)):
         raise InputError(f'The measured "{key}" is {value!r:.60}. Give a number.')
     labels = states[key][states[key] >= 0]
-    lower, upper, integer = (array[labels] for array in read_columns(sketch.stage.model))
+    lower, upper, integer = (array[labels] for array in read_columns(built.horizon.model))
     if integer.any() and number not in (0, 1):
         raise InputError(f'The measured "{key}" is {number:g}. Give 0 or 1.')
     if number < 0 and (lower >= 0).all():

@@ -15,7 +15,7 @@ from hubframe.case.resolved import ResolvedCase
 from hubframe.results import Result
 from hubframe.results.dataset import local_times
 from hubframe.results.wording import count
-from hubframe.workflows.assemble import describe_case
+from hubframe.workflows.assemble import describe_case, given_profiles
 from hubframe.workflows.summary import finish, grid_forming
 
 # The axes whose entries can differ between windows, with the coordinates that identify an entry.
@@ -37,10 +37,10 @@ def keep_steps(result: Result, steps: int) -> xr.Dataset:
 
 
 def stitch(
-    pieces: Sequence[xr.Dataset], case: ResolvedCase, model: str, reason: str, notes: Iterable[str], if_dark: list[str]
+    windows: Sequence[xr.Dataset], case: ResolvedCase, model: str, reason: str, notes: Iterable[str], if_dark: list[str]
 ) -> Result:
-    dataset = _joined(pieces, case)
-    facts = [json.loads(piece.attrs["facts"]) for piece in pieces]
+    dataset = _joined(windows, case)
+    facts = [json.loads(window.attrs["facts"]) for window in windows]
     timings = Counter[str]()
     for fact in facts:
         timings.update(fact["timings"])
@@ -64,19 +64,19 @@ def stitch(
     )
 
 
-def _joined(pieces: Sequence[xr.Dataset], case: ResolvedCase) -> xr.Dataset:
+def _joined(windows: Sequence[xr.Dataset], case: ResolvedCase) -> xr.Dataset:
     """What has no time axis is the first window's, which includes the state before it."""
-    first = pieces[0].drop_dims("profile_name")
+    first = windows[0].drop_dims("profile_name")
     variables: dict[Any, Any] = dict(first.variables)
     places = {}
     for dim in _UNEVEN:
-        coords, places[dim] = _union(pieces, dim)
+        coords, places[dim] = _union(windows, dim)
         variables.update(coords)
-    starts = np.cumsum([0, *(piece.sizes["time"] for piece in pieces)])
+    starts = np.cumsum([0, *(window.sizes["time"] for window in windows)])
     for name, variable in first.variables.items():
         if "time" not in variable.dims:
             continue
-        blocks, dim = [piece.variables[name].values for piece in pieces], str(variable.dims[-1])
+        blocks, dim = [window.variables[name].values for window in windows], str(variable.dims[-1])
         if dim not in _UNEVEN:
             variables[name] = (variable.dims, np.concatenate(blocks))
             continue
@@ -87,11 +87,7 @@ def _joined(pieces: Sequence[xr.Dataset], case: ResolvedCase) -> xr.Dataset:
             table[start : start + len(block), place] = block
         variables[name] = (variable.dims, table)
 
-    profiles = {
-        f"{name}.{field}": values
-        for name, field, values in case.profiles()
-        if (values != type(case.units[name]).model_fields[field].default).any()
-    }
+    profiles = given_profiles(case)
     variables["profile_name"] = ("profile_name", np.array(list(profiles), dtype=object))
     variables["profile"] = (("time", "profile_name"), np.reshape(list(profiles.values()), (-1, starts[-1])).T)
     attrs = {key: value for key, value in first.attrs.items() if key != "facts"} | {"case": describe_case(case)}
@@ -99,18 +95,18 @@ def _joined(pieces: Sequence[xr.Dataset], case: ResolvedCase) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs).set_coords(list(first.coords))
 
 
-def _union(pieces: Sequence[xr.Dataset], dim: str) -> tuple[dict[str, Any], list[list[int]]]:
+def _union(windows: Sequence[xr.Dataset], dim: str) -> tuple[dict[str, Any], list[list[int]]]:
     """The coordinates of all entries along an axis, and where each window's own entries lie among them."""
-    names = [str(name) for name, coord in pieces[0].coords.items() if coord.dims == (dim,)]
+    names = [str(name) for name, coord in windows[0].coords.items() if coord.dims == (dim,)]
     entries: dict[tuple[str, ...], dict[str, str]] = {}
-    keys = [list(zip(*(piece.variables[name].values for name in _UNEVEN[dim]), strict=True)) for piece in pieces]
-    for piece, own in zip(pieces, keys, strict=True):
+    keys = [list(zip(*(window.variables[name].values for name in _UNEVEN[dim]), strict=True)) for window in windows]
+    for window, own in zip(windows, keys, strict=True):
         for at, key in enumerate(own):
             if key not in entries:
-                entries[key] = {name: piece.variables[name].values[at] for name in names}
+                entries[key] = {name: window.variables[name].values[at] for name in names}
     order = list(entries)
     if dim == "column":
-        rank = {asset: at for at, asset in enumerate(pieces[0]["asset"].values)}
+        rank = {asset: at for at, asset in enumerate(windows[0]["asset"].values)}
         order.sort(key=lambda key: rank[entries[key]["column_asset"]])
     place = {key: at for at, key in enumerate(order)}
     coords = {name: (dim, np.array([entries[key][name] for key in order], dtype=object)) for name in names}

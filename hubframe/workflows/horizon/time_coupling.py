@@ -1,6 +1,6 @@
 """What ties a case's steps together, and whether all of it would cross from one window to the next."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -8,16 +8,13 @@ import numpy as np
 from hubframe.algebra.linopy_io import TIME
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.block_data import Past
-from hubframe.errors import InputError, listing
-from hubframe.model.model import Formulation, formulate
+from hubframe.errors import InputError, quoted
+from hubframe.model.built import BuiltModel
+from hubframe.model.model import build_model
 from hubframe.program.program import NO_STEP, Program
 from hubframe.workflows.horizon.state import state_labels
 
 _BY_HAND = "links steps without m.previous, m.recent or m.peak"
-
-
-def quoted(names: Iterable[str]) -> str:
-    return listing((f'"{name}"' for name in names), most=5)
 
 
 def row_steps(program: Program) -> tuple[Ints, Ints]:
@@ -30,21 +27,20 @@ def row_steps(program: Program) -> tuple[Ints, Ints]:
     return first, last
 
 
-def refuse_unsplittable(whole: Formulation, program: Program, job: str, remedy: str) -> None:
+def refuse_unsplittable(whole: BuiltModel, program: Program, job: str, remedy: str) -> None:
     """Raise InputError, naming each rule that a part of the horizon would silently get wrong."""
     faults = [
-        f'{part.type} {quoted(part.names)} has the rule "{rule}" over the whole horizon'
-        for part in whole.sketch.parts
-        for rule in dict.fromkeys(part.whole_horizon)
+        f'{block.type} {quoted(block.names)} has the rule "{rule}" over the whole horizon'
+        for block in whole.blocks
+        for rule in dict.fromkeys(block.whole_horizon)
     ]
-    if faults := faults or list(dict.fromkeys(raw_links(whole, program))):
+    if faults := faults or list(dict.fromkeys(raw_couplings(whole, program))):
         raise InputError(f"{job} cannot take this case: {'; '.join(faults[:8])}. {remedy}")
 
 
-def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
-    """What ties steps together without the verbs that carry state."""
-    sketch = whole.sketch
-    model, states = sketch.stage.model, state_labels(sketch.parts)
+def raw_couplings(whole: BuiltModel, program: Program) -> Iterator[str]:
+    """What ties steps together without the methods of `Block` that carry state."""
+    model, states = whole.horizon.model, state_labels(whole.blocks)
     columns = {name: variable.labels.values for name, variable in model.variables.items()}
     if timeless := [name for name, labels in columns.items() if (program.step[labels[labels >= 0]] == NO_STEP).any()]:
         yield from (f'the variable "{name}" does not run over the steps' for name in timeless)
@@ -53,13 +49,13 @@ def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
     for labels in states.values():
         is_state[labels] = True
 
-    own_cost, steps = np.zeros(program.columns), np.arange(sketch.steps)[:, None]
-    for part in sketch.parts:
-        for name, terms in (*part.costs.items(), *part.injections.items(), *part.reports.items()):
+    own_cost, steps = np.zeros(program.columns), np.arange(whole.steps)[:, None]
+    for block in whole.blocks:
+        for name, terms in (*block.costs.items(), *block.injections.items(), *block.reports.items()):
             elsewhere = (terms.labels >= 0) & (terms.coeffs != 0) & (program.step[terms.labels] != steps)
             if (elsewhere & (~is_state[terms.labels] | (program.step[terms.labels] > steps))).any():
-                yield f'"{name}" of {part.type} {_BY_HAND}'
-        for cost in part.costs.values():
+                yield f'"{name}" of {block.type} {_BY_HAND}'
+        for cost in block.costs.values():
             own_cost += cost.matrix(program.columns).sum(axis=0)
     if not np.allclose(own_cost, program.cost, rtol=1e-9, atol=1e-9):
         yield "a plugin adds to linopy's objective without m.cost, so that cost belongs to no step"
@@ -67,10 +63,10 @@ def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
     @cache
     def limits_after(step: int, value: float) -> dict[str, Floats]:
         """The right-hand sides in a window of one step, with every state at one value before it."""
-        history = dict.fromkeys(states, Past(np.array([sketch.stage.hours]), np.array([value])))
-        at_end = step == sketch.steps - 1
-        probe = formulate(sketch.case.window(step, 1), whole.name, history=history, reaches_end=at_end, is_window=True)
-        return {name: rule.rhs.values for name, rule in probe.sketch.stage.model.constraints.items()}
+        history = dict.fromkeys(states, Past(np.array([whole.horizon.hours]), np.array([value])))
+        at_end = step == whole.steps - 1
+        probe = build_model(whole.case.window(step, 1), whole.name, history=history, reaches_end=at_end, is_window=True)
+        return {name: rule.rhs.values for name, rule in probe.horizon.model.constraints.items()}
 
     def ignores_history(name: str, step: int) -> bool:
         """As a rule does that shifts a state by hand."""
@@ -86,7 +82,7 @@ def raw_links(whole: Formulation, program: Program) -> Iterator[str]:
             if len(rows):
                 yield f'the rule "{name}" does not run over the steps'
             continue
-        own = np.searchsorted(sketch.parts[0].coords.indexes[TIME], labels.indexes[TIME])
+        own = np.searchsorted(whole.blocks[0].coords.indexes[TIME], labels.indexes[TIME])
         own = own[np.nonzero(present)[labels.dims.index(TIME)]]
         linking = (last[rows] != NO_STEP) & ((first[rows] != own) | (last[rows] != own))
         if not linking.any():

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from hubframe.algebra.terms import Floats, Ints, Terms
-from hubframe.model.model import Formulation
-from hubframe.model.power_flow.circuit import size_mva
+from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 
 _BAND_MW = 5e-4
 
 
-def band_mw(formulation: Formulation) -> float:
+def band_mw(built: BuiltModel) -> float:
     """A value may be this far off, as one rounded to kW in a spreadsheet is; less on a feeder under 1 MW."""
-    return _BAND_MW * min(size_mva(formulation.sketch) or 1.0, 1.0)
+    return _BAND_MW * min(built.size_mva or 1.0, 1.0)
 
 
 def with_small_cost(program: Program) -> Program:
@@ -23,8 +22,8 @@ def with_small_cost(program: Program) -> Program:
     return replace(program, cost=program.cost * 0.01 / (np.abs(program.cost).max(initial=0) or 1), offset=0.0)
 
 
-def hold(
-    program: Program, formulation: Formulation, targets: Mapping[str, Floats], *tiers: tuple[float, float]
+def with_deviation_cost(
+    program: Program, built: BuiltModel, targets: Mapping[str, Floats], *tiers: tuple[float, float]
 ) -> tuple[Program, dict[str, Ints]]:
     """Charge for the distance from the targets, in tiers of (price, width).
 
@@ -32,7 +31,7 @@ def hold(
     """
     if not targets:
         return program, {}
-    columns = formulation.columns()
+    columns = built.columns()
     terms = Terms.joined([columns[column][None] for column in targets])
     wanted = np.array(list(targets.values()))
     # A fixed injection that is given as it is needs no row.

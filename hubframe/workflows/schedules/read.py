@@ -1,4 +1,4 @@
-"""Reads a schedule from anywhere, and settles what its absent columns mean."""
+"""Reads a schedule from anywhere, and decides what its absent columns mean."""
 
 import os
 from collections.abc import Callable
@@ -9,20 +9,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats
-from hubframe.assets.block_data import ELECTRICAL, POWER, Part
-from hubframe.case.resolved import describe
+from hubframe.assets.block_data import ELECTRICAL, POWER, BlockData
 from hubframe.case.series import list_columns, resolve_profile
 from hubframe.errors import InputError, listing, suggest
-from hubframe.model.model import Formulation
-from hubframe.results import Result, restore_name
+from hubframe.io.spreadsheet import restore_name
+from hubframe.model.built import BuiltModel
+from hubframe.results import Result
 
 ScheduleSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Result
 
 
 @dataclass
-class Given:
+class ExternalSchedule:
     """By "<asset>.<quantity>", with NaN where a cell is empty."""
 
     values: dict[str, Floats]
@@ -32,20 +31,24 @@ class Given:
     notes: list[str] = field(default_factory=list)
 
 
-def read_given(source: ScheduleSource, formulation: Formulation) -> Given:
-    place, names, read = _open(source, formulation)
-    sketch = formulation.sketch
-    voltages = {f"{name}.vm_pu": name for part in sketch.parts if part.former or part.connection for name in part.names}
-    valid = [*formulation.columns(), *voltages]
+def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule:
+    place, names, read = _open(source, built)
+    voltages = {
+        f"{name}.vm_pu": name
+        for block in built.blocks
+        if block.grid_forming or block.connection
+        for name in block.names
+    }
+    valid = [*built.columns(), *voltages]
     by_spelling = {name.casefold(): name for name in valid} | {name: name for name in valid}
-    injections = formulation.injection_columns()
-    given = Given({})
+    injections = built.injection_columns()
+    external = ExternalSchedule({})
     for header in names:
         text = restore_name(str(header)).strip()
         column = by_spelling.get(text, by_spelling.get(text.casefold()))
         if column is None:
             raise InputError(f'{place}: the case has no quantity "{text}". {suggest(text, valid)}')
-        if column in given.values or voltages.get(column) in given.slack_vm_pu:
+        if column in external.values or voltages.get(column) in external.slack_vm_pu:
             raise InputError(f'{place}: the column "{column}" is there twice. Keep one.')
         try:
             values, note = read(header, column not in injections)
@@ -54,16 +57,16 @@ def read_given(source: ScheduleSource, formulation: Formulation) -> Given:
         if column in voltages:
             if (values <= 0).any():
                 raise InputError(f'{place}: "{column}" must be above 0, and empty where the unit is not the slack.')
-            given.slack_vm_pu[voltages[column]] = values
+            external.slack_vm_pu[voltages[column]] = values
         else:
-            given.values[column] = values
-        given.notes = given.notes or ([note] if note else [])
-    _assume(given, formulation, place)
-    return given
+            external.values[column] = values
+        external.notes = external.notes or ([note] if note else [])
+    _assume(external, built, place)
+    return external
 
 
-def _open(source: ScheduleSource, formulation: Formulation) -> tuple[str, list[Any], Callable[[Any, bool], Any]]:
-    time = formulation.sketch.case.time
+def _open(source: ScheduleSource, built: BuiltModel) -> tuple[str, list[Any], Callable[[Any, bool], Any]]:
+    time = built.case.time
     if isinstance(source, Result):
         source = source.schedule
     if isinstance(source, pd.DataFrame):
@@ -87,33 +90,33 @@ def _open(source: ScheduleSource, formulation: Formulation) -> tuple[str, list[A
     )
 
 
-def _assume(given: Given, formulation: Formulation, place: str) -> None:
-    lower, upper, _ = read_columns(formulation.sketch.stage.model)
+def _assume(external: ExternalSchedule, built: BuiltModel, place: str) -> None:
+    lower, upper = built.bounds()
     said: dict[str, list[str]] = {}
-    mentioned = {column.rpartition(".")[0] for column in given.values}
-    for part in formulation.sketch.parts:
-        for row, name in enumerate(part.names):
-            if part.connection is not None:
+    mentioned = {column.rpartition(".")[0] for column in external.values}
+    for block in built.blocks:
+        for row, name in enumerate(block.names):
+            if block.connection is not None:
                 said.setdefault("Taking up the rest, as the AC power flow finds it", []).append(name)
-            elif part.electrical:
-                for how in _assume_electrical(given, part, row, name in mentioned, lower, upper, place):
+            elif block.electrical:
+                for how in _assume_electrical(external, block, row, name in mentioned, lower, upper, place):
                     said.setdefault(how, []).append(name)
-            elif part.injections and name not in mentioned:
+            elif block.injections and name not in mentioned:
                 said.setdefault("Not in the schedule, so run at the least cost that balances", []).append(name)
-    given.notes += [f"{how}: {listing(names, most=8)}." for how, names in said.items()]
+    external.notes += [f"{how}: {listing(names, most=8)}." for how, names in said.items()]
 
 
 def _assume_electrical(
-    given: Given, part: Part, row: int, mentioned: bool, lower: Floats, upper: Floats, place: str
+    external: ExternalSchedule, block: BlockData, row: int, mentioned: bool, lower: Floats, upper: Floats, place: str
 ) -> list[str]:
-    name, said = part.names[row], []
+    name, said = block.names[row], []
     for carrier, quantity in ELECTRICAL.items():
-        column, injection = f"{name}.{quantity}", part.injections[carrier][row]
-        if column in given.values:
+        column, injection = f"{name}.{quantity}", block.injections[carrier][row]
+        if column in external.values:
             continue
         least, most = injection.span(lower, upper)
         is_fixed = np.allclose(least, most, rtol=0, atol=1e-12)
-        given.assumed[column] = least if is_fixed else injection.const
+        external.assumed[column] = least if is_fixed else injection.const
         if carrier != POWER:
             if not is_fixed and mentioned:
                 said.append("No q_mvar given, so none unless the asset's rules tie it to p_mw")
@@ -123,7 +126,7 @@ def _assume_electrical(
             said.append("No p_mw given, so the least that the other columns allow")
         else:
             raise InputError(
-                f'{place} has no column "{column}", and {describe(name, part.units[name])} is controllable. '
+                f'{place} has no column "{column}", and {block.type} "{name}" is controllable. '
                 "Add the column; use zeros if the unit is idle."
             )
     return said

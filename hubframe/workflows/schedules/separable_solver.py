@@ -13,7 +13,7 @@ from hubframe.solver.separable import components, digest, parts
 _COLUMNS_TOGETHER = 1000
 
 
-class ByParts:
+class SeparableSolver:
     """It remembers each part, so a program that differs from an earlier one in few of them is quick."""
 
     def __init__(self, seconds: float, gap: float) -> None:

@@ -15,11 +15,10 @@ from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.diagnostics.catalog import catalog, with_values
 from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.errors import NoScheduleError
-from hubframe.model.builder import Sketch
-from hubframe.model.model import Formulation
+from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
-from hubframe.workflows.schedules.by_parts import ByParts
-from hubframe.workflows.schedules.deviation import band_mw, hold, with_small_cost
+from hubframe.workflows.schedules.deviation import band_mw, with_deviation_cost, with_small_cost
+from hubframe.workflows.schedules.separable_solver import SeparableSolver
 
 _CIRCLE_ALLOWANCE = 1.0009
 """Just within the AC check's tolerance on ratings."""
@@ -38,31 +37,31 @@ class _Finding:
     excess: float
 
 
-def complete(
-    formulation: Formulation,
+def find_violations(
+    built: BuiltModel,
     program: Program,
     held: Mapping[str, Floats],
     assumed: Mapping[str, Floats],
-    solver: ByParts,
+    solver: SeparableSolver,
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """The values, and the broken rules: worst first, then the columns that do not follow from the injections."""
-    sketch, band = formulation.sketch, band_mw(formulation)
-    injections = formulation.injection_columns()
+    band = band_mw(built)
+    injections = built.injection_columns()
     supplied = {column: values for column, values in held.items() if column in injections}
     derived = {column: values for column, values in held.items() if column not in injections}
     widened = replace(program, cones=program.cones.with_radii_times(_CIRCLE_ALLOWANCE))
-    base, _ = hold(with_small_cost(widened), formulation, assumed, (_ASSUMED, np.inf))
+    base, _ = with_deviation_cost(with_small_cost(widened), built, assumed, (_ASSUMED, np.inf))
     # Values that hold exactly leave the solver next to nothing to do.
     for tiers in ([], [(_ROUNDED, band)]):
-        if (x := _solve(solver, hold(base, formulation, held, *tiers)[0])) is not None:
-            return formulation.tidy(x[: program.columns]), []
+        if (x := _solve(solver, with_deviation_cost(base, built, held, *tiers)[0])) is not None:
+            return built.tidy(x[: program.columns]), []
 
-    elastic, slacks = make_elastic(base, catalog(sketch, program), levels=_levels(sketch, base))
+    elastic, slacks = make_elastic(base, catalog(built, program), levels=_levels(built, base))
     largest = max((float(np.nanmax(np.abs(values), initial=0)) for values in supplied.values()), default=0)
     reach = 10 ** np.ceil(np.log10(1 + 10 * largest))
-    elastic = _with_gates_shut(elastic, sketch, base, slacks, reach)
-    elastic, impossible = hold(elastic, formulation, supplied, (_ROUNDED, band), (_IMPOSSIBLE, np.inf))
-    elastic, stale = hold(elastic, formulation, derived, (0.1 * _ROUNDED, band), (_STALE, np.inf))
+    elastic = _with_gates_shut(elastic, built, base, slacks, reach)
+    elastic, impossible = with_deviation_cost(elastic, built, supplied, (_ROUNDED, band), (_IMPOSSIBLE, np.inf))
+    elastic, stale = with_deviation_cost(elastic, built, derived, (0.1 * _ROUNDED, band), (_STALE, np.inf))
     limits = _columns(slack.columns for slack in slacks if slack.weight < ASSET_EQUATION)
     last_resort = _columns([*(s.columns for s in slacks if s.weight >= ASSET_EQUATION), *_beyond_rounding(impossible)])
     first = _least_broken(solver, elastic, limits, last_resort)
@@ -70,17 +69,17 @@ def complete(
     elastic.upper[last_resort] = first[last_resort] * (1 + _NOISE)
     x = _at_full_size(solver, elastic, first, limits, rounding, _columns(stale.values()))
 
-    found = [*_broken_rules(slacks, x, band), *_impossible_values(formulation, impossible, x, band)]
+    found = [*_broken_rules(slacks, x, band), *_impossible_values(built, impossible, x, band)]
     found.sort(key=lambda finding: -finding.excess)
     found += _stale_columns(stale, first, x)
-    times = [stamp.isoformat() for stamp in sketch.stage.times]
-    return formulation.tidy(x[: program.columns]), [
+    times = [stamp.isoformat() for stamp in built.horizon.times]
+    return built.tidy(x[: program.columns]), [
         {"time": None if f.step is None else times[f.step], "element": f.element, "rule": f.rule, "excess": f.excess}
         for f in found or [_Finding("schedule", "the sum of many small misses", None, band)]
     ]
 
 
-def _solve(solver: ByParts, program: Program) -> Floats | None:
+def _solve(solver: SeparableSolver, program: Program) -> Floats | None:
     """With a zero at the end, for the label -1."""
     x = solver.solve(program)
     return None if x is None else np.append(x, 0.0)
@@ -94,24 +93,24 @@ def _beyond_rounding(distances: Mapping[str, Ints]) -> list[Ints]:
     return [tiers[-1] for tiers in distances.values()]
 
 
-def _levels(sketch: Sketch, program: Program) -> Mask:
+def _levels(built: BuiltModel, program: Program) -> Mask:
     """The variables that an equation carries on from their own last value."""
     equations = sparse.csc_array(program.matrix[program.row_lower == program.row_upper] != 0)
     is_level = np.zeros(program.columns, dtype=bool)
-    for part in sketch.parts:
-        for name in part.states:
-            columns = _columns([part.variables[name].labels])
-            is_level[columns] = sketch.steps == 1 or (equations[:, columns].sum(axis=1) > 1).any()
+    for block in built.blocks:
+        for name in block.states:
+            columns = _columns([block.variables[name].labels])
+            is_level[columns] = built.steps == 1 or (equations[:, columns].sum(axis=1) > 1).any()
     return is_level & ~program.integer
 
 
-def _with_gates_shut(elastic: Program, sketch: Sketch, base: Program, slacks: list[Slack], reach: float) -> Program:
+def _with_gates_shut(elastic: Program, built: BuiltModel, base: Program, slacks: list[Slack], reach: float) -> Program:
     """A row such as p <= p_max * on may break only while on. So a unit that gives anything counts as running.
 
     Rules on the switching alone break cheaply, so that one that gives nothing counts as off.
     """
     injects = np.zeros(base.columns)
-    injects[_columns(injection.labels for part in sketch.parts for injection in part.injections.values())] = 1
+    injects[_columns(injection.labels for block in built.blocks for injection in block.injections.values())] = 1
     for slack in slacks:
         if slack.group.holder != "row" or slack.group.balance is not None:
             continue
@@ -134,7 +133,7 @@ def _with_gates_shut(elastic: Program, sketch: Sketch, base: Program, slacks: li
     return elastic
 
 
-def _least_broken(solver: ByParts, program: Program, limits: Ints, last_resort: Ints) -> Floats:
+def _least_broken(solver: SeparableSolver, program: Program, limits: Ints, last_resort: Ints) -> Floats:
     """The last resort is used only as far as no amount of broken limits could do without it."""
     upper = program.upper.copy()
     upper[last_resort] = 0
@@ -150,7 +149,9 @@ def _least_broken(solver: ByParts, program: Program, limits: Ints, last_resort: 
     return x
 
 
-def _at_full_size(solver: ByParts, program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints) -> Floats:
+def _at_full_size(
+    solver: SeparableSolver, program: Program, x: Floats, slacks: Ints, rounding: Ints, stale: Ints
+) -> Floats:
     """The allowance for rounding has shaved a little off each fault. Now it serves only to avoid new ones."""
     cost, upper, used = program.cost.copy(), program.upper.copy(), x[slacks] > _NOISE
     cost[slacks[used]], upper[slacks[~used]] = _ALREADY_BROKEN, _NOISE
@@ -173,10 +174,8 @@ def _broken_rules(slacks: list[Slack], x: Floats, band: float) -> Iterator[_Find
                 yield _Finding(name, rule, step if group.timed else None, float(amounts[element, step]))
 
 
-def _impossible_values(
-    formulation: Formulation, distances: Mapping[str, Ints], x: Floats, band: float
-) -> Iterator[_Finding]:
-    columns = formulation.columns()
+def _impossible_values(built: BuiltModel, distances: Mapping[str, Ints], x: Floats, band: float) -> Iterator[_Finding]:
+    columns = built.columns()
     for column, tiers in distances.items():
         name, _, quantity = column.rpartition(".")
         amounts, nearest = x[tiers].sum(axis=(0, 1)), columns[column].value(x)
