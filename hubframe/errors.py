@@ -1,6 +1,7 @@
 """The errors that users see. Each message names the place and the remedy."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -37,3 +38,8 @@ def listing(items: Iterable[object], most: int = 40) -> str:
 
 def quoted(names: Iterable[str]) -> str:
     return listing((f'"{name}"' for name in dict.fromkeys(names)), most=5)
+
+
+def has_control_character(text: str) -> bool:
+    """Such a name cannot be saved in a result."""
+    return re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text) is not None

@@ -40,6 +40,9 @@ class Asset(Checked):
     step_dependent: ClassVar[str | None] = None
     """Why hourly and quarter-hourly steps may give different costs, if they may."""
 
+    state_applies_between: ClassVar[tuple[str, str] | None] = None
+    """Two `Moment` fields, such as an arrival and a departure. An earlier result's state counts only in that period."""
+
     bus: Bus | None = None
     """Where the unit is connected. Needed if it makes or uses power and the case has a network."""
     in_service: BinaryProfile = 1

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.expression import expression
-from hubframe.algebra.linopy_io import TIME
+from hubframe.algebra.linopy_io import TIME, labelled
 from hubframe.algebra.terms import Terms
 from hubframe.assets import block_data as records
 from hubframe.assets.fields import check_carrier
@@ -17,7 +17,7 @@ from hubframe.assets.region import add_region
 from hubframe.assets.source import Site
 from hubframe.assets.stack import stack_values
 from hubframe.assets.writer import Writer
-from hubframe.errors import suggest
+from hubframe.errors import has_control_character, suggest
 
 
 class Block:
@@ -51,6 +51,16 @@ class Block:
     def local_time(self) -> xr.DataArray:
         """The wall-clock time at which each step starts; `m.local_time.dt.hour` is the hour of the day."""
         return self._over_time(self._horizon.times.tz_localize(None).to_numpy())
+
+    def hours_in_service_until(self, moment: Any) -> xr.DataArray:
+        """From the end of each step to a `Moment`, the hours in which the unit is in service. It sees past a window."""
+        writer, steps, hours = self._writer, self._axes.shape[1], []
+        for name, own, until in zip(self._data.names, writer.in_service, writer.per_unit(moment), strict=True):
+            out = 1 - np.append(own, self._horizon.in_service_later.get(name, []))
+            lost = out * (until - np.arange(len(out)) * self.dt).clip(0, self.dt)
+            lost_later = np.cumsum(np.append(lost[1:], 0)[::-1])[::-1]
+            hours.append((until - (np.arange(steps) + 1) * self.dt - lost_later[:steps]).clip(min=0))
+        return labelled(hours, self._data.coords)
 
     def var(self, name: str, *, lower: Any = 0.0, upper: Any = None, where: Any = True, hidden: bool = False) -> Any:
         """A continuous variable, written to the schedule unless hidden.
@@ -88,7 +98,7 @@ class Block:
 
         "power" and "reactive" (Mvar) balance at the unit's bus. Any other name is one lossless pool.
         """
-        self._add(self._data.injections, check_carrier(carrier), self._writer.terms(supply))
+        self._add(self._data.injections, check_carrier(carrier), self._writer.own_terms(supply))
 
     def injection(self, carrier: str) -> Any:
         """What has been injected into a carrier so far, such as by a parent class."""
@@ -98,11 +108,14 @@ class Block:
 
     def cost(self, per_hour: Any, kind: str = "operation") -> None:
         """Add a cost per hour, such as price x MW; income is negative. `kind` is its line in the breakdown."""
-        self._add(self._data.costs, kind, self._writer.terms(per_hour) * self.dt)
+        self._add(self._data.costs, _checked_kind(kind), self._writer.own_terms(per_hour) * self.dt)
 
     def cost_once(self, amount: Any, kind: str = "operation") -> None:
-        """Add a cost that does not grow with the step's length, such as that of a start."""
-        self._add(self._data.costs, kind, self._writer.terms(amount))
+        """Add a cost that does not grow with the step's length, such as that of a start.
+
+        An amount that does not run over the steps, such as one made from a final level, is counted once.
+        """
+        self._add(self._data.costs, _checked_kind(kind), self._writer.counted_once(amount))
 
     def cost_square(self, x: Any, kind: str = "operation", *, weight: Any = 1.0) -> None:
         """Add the convex cost weight * x² per hour. The solver refines it until it is exact."""
@@ -156,7 +169,7 @@ class Block:
 
     def offer(self, pool: str, amount: Any) -> None:
         """Add to a named pool, such as "reserve" or "co2", that a type with `spans_assets` can set rules on."""
-        terms = self._writer.terms(amount) * self._writer.in_service
+        terms = self._writer.own_terms(amount) * self._writer.in_service
         self._horizon.offers.setdefault(pool, []).append(terms)
 
     def pool(self, name: str) -> Any:
@@ -217,3 +230,9 @@ class Block:
     @staticmethod
     def _add(sums: dict[str, Terms], key: str, terms: Terms) -> None:
         sums[key] = sums[key] + terms if key in sums else terms
+
+
+def _checked_kind(kind: str) -> str:
+    if has_control_character(str(kind)):
+        raise ValueError(f"{kind!r} cannot name a kind of cost; leave out the control character")
+    return kind

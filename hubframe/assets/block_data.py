@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import linopy
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -40,6 +41,17 @@ class Past:
     """When each value's step began."""
     values: Floats
 
+    def within(self, hours: float) -> "Past":
+        """The steps that ended less than so long ago, and at least the last."""
+        ended = np.append(self.hours_ago, 0)[1:]
+        kept = (ended < hours - 1e-9) | (ended == 0)
+        return Past(self.hours_ago[kept], self.values[kept])
+
+    def hours_within(self, hours: Floats) -> Floats:
+        """For each of these spans before the first step, how much of each past step lies in it."""
+        ended = np.append(self.hours_ago, 0)[1:]
+        return np.asarray(np.clip(hours[:, None], ended, self.hours_ago) - ended)
+
 
 @dataclass(frozen=True)
 class Horizon:
@@ -52,6 +64,8 @@ class Horizon:
     """By "<asset>.<quantity>". It takes the place of the initial values in the case."""
     reaches_end: bool = True
     """False where more steps follow, so that rules for the horizon's end do not apply yet."""
+    in_service_later: Mapping[str, Floats] = field(default_factory=dict)
+    """By unit, for the steps after these. A unit that is left out stays in service."""
     offers: dict[str, list[Terms]] = field(default_factory=dict)
 
 
@@ -61,6 +75,7 @@ class Variable:
     binary: bool
     hidden: bool
     site: Site
+    at_most_one: bool
 
 
 @dataclass(frozen=True)
@@ -92,6 +107,9 @@ class Peak:
     labels: Ints
     x: Terms
     initial: Floats
+
+    def value(self, x: Floats) -> Floats:
+        return np.maximum(np.maximum.accumulate(self.x.value(x), axis=1), self.initial[:, None])
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import inspect
 import traceback
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import linopy
@@ -52,6 +52,8 @@ def build_blocks(
         seen[name] += 1
         try:
             blocks.append(_build(horizon, name if seen[name] == 1 else f"{name}#{seen[name]}", group, amend))
+        except MemoryError:
+            raise
         except Exception as error:
             raise PluginError(_describe(error, horizon, group)) from error
     return blocks
@@ -61,9 +63,13 @@ def _build(
     horizon: Horizon, label: str, units: Mapping[str, Asset], amend: Callable[[Block], None] | None = None
 ) -> BlockData:
     coords = coordinates(pd.Index(list(units), name=UNIT, dtype=object), time_axis(horizon))
-    stacked = stack_units(list(units.values()), coords)
-    block = BlockData(label, type_name(type(stacked)), units, coords)
-    writer = Writer(horizon, block)
+    writer = Writer(horizon, BlockData(label, type_name(type(next(iter(units.values())))), units, coords))
+    return write_block(writer, list(units.values()), amend)
+
+
+def write_block(writer: Writer, units: Sequence[Asset], amend: Callable[[Block], None] | None = None) -> BlockData:
+    block = writer.block
+    stacked = stack_units(units, block.coords)
     stacked.build(m := Block(writer))
     if amend is not None:
         amend(m)

@@ -51,7 +51,7 @@ def _check_stamp(value: Any) -> Any:
 
 
 def check_carrier(name: str) -> str:
-    if not re.fullmatch(r"[^\W\d_]\w*", name) or name in ("p", "q"):
+    if not re.fullmatch(r"[^\W\d_]\w*", name) or name in ("p", "q", "time"):
         raise ValueError(f'"{name}" cannot name a carrier; use a word such as "heat" or "hydrogen"')
     return name
 

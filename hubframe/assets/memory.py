@@ -57,11 +57,22 @@ class Memory:
         const = np.zeros(labels.shape)
         for unit, key in enumerate(self._keys(name)):
             past = self._horizon.history.get(key, Past(given[unit : unit + 1], np.ones(1)))
-            relevant = past.hours_ago < reach[unit].max()
-            past = Past(past.hours_ago[relevant], past.values[relevant])
-            const[unit] = (steps[:, None] * dt + past.hours_ago < reach[unit, :, None]) @ past.values
+            if key in self._horizon.history and self._is_rate(name):
+                # Steps of another length count by the time that they share with the steps of this run's length.
+                whole_hours = (np.ceil(reach[unit] / dt) - 1 - steps) * dt
+                past = past.within(whole_hours.max())
+                const[unit] = past.hours_within(whole_hours) @ past.values / dt
+            else:
+                relevant = past.hours_ago < reach[unit].max()
+                past = Past(past.hours_ago[relevant], past.values[relevant])
+                const[unit] = (steps[:, None] * dt + past.hours_ago < reach[unit, :, None]) @ past.values
             self._keep(key, past)
         return Terms((earlier != NO_VARIABLE).astype(float), earlier, const)
+
+    def _is_rate(self, name: str) -> bool:
+        """Whether a variable is a flow, and not an event such as a start, or an amount of energy."""
+        variable = self._block.variables[name]
+        return name.endswith(("_mw", "_mvar", "_per_h")) or not (variable.at_most_one or name.endswith("_mwh"))
 
     def _hours_since_outage(self) -> Floats:
         hour = np.arange(self._writer.in_service.shape[1]) * self._horizon.hours

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.expression import Axes, Expression, Rule, expression
-from hubframe.algebra.linopy_io import UNIT, add_rows, add_variables, coordinates
+from hubframe.algebra.linopy_io import TIME, UNIT, add_rows, add_variables, coordinates
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.block_data import BlockData, Horizon, Requirement, Variable
 from hubframe.assets.source import Site
@@ -51,6 +51,28 @@ class Writer:
             raise ValueError(f"this expression {_MISSING_STEPS}")
         raise TypeError(f"expected a finite linear expression over this type's units and steps, not {value!r:.80}")
 
+    def own_terms(self, value: Any) -> Terms:
+        """Of an amount that is added up over the units, so that a sum over them would count several times."""
+        terms = self.terms(value)
+        if not isinstance(value, Expression) and len(self.block.units) > 1 and terms.width:
+            first, second = (terms.labels[unit][terms.coeffs[unit] != 0] for unit in (0, 1))
+            own = [variable.labels for variable in self.block.variables.values()]
+            if UNIT not in value.dims and np.isin(np.intersect1d(first, second), own).any():
+                raise ValueError("this is a sum over the units, and each unit would add all of it; leave out the sum")
+        return terms
+
+    def counted_once(self, value: Any) -> Terms:
+        """An amount for each step. One with variables but no time axis goes to the last step alone."""
+        terms = self.own_terms(value)
+        if isinstance(value, Expression) or not terms.width or (steps := self.axes.shape[1]) == 1:
+            return terms
+        if TIME not in value.dims:
+            return terms * np.where(np.arange(steps) == steps - 1, 1.0, 0.0)
+        repeats = (terms.labels == terms.labels[:, :1]) & (terms.coeffs == terms.coeffs[:, :1])
+        if (repeats & (terms.coeffs != 0) & (terms.labels >= 0)).all(axis=1).any():
+            raise ValueError("a part of this cost is the same in every step; give it an m.cost_once of its own")
+        return terms
+
     def name_of(self, variable: Any) -> str:
         if not isinstance(variable, Expression) or variable._variable is None:
             raise TypeError("expected a variable from m.var or m.binary; give an expression a variable of its own")
@@ -75,12 +97,10 @@ class Writer:
                 f'"{name}" has a lower bound of {low[unit, step]:g} and an upper bound of {high[unit, step]:g} '
                 f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
-        full_name = f"{self.block.label}.{name}"
-        low = np.minimum(low, high)
-        labels = add_variables(
-            self.horizon.model, full_name, self.block.coords, low, high, where=present, binary=binary
+        labels = self._add_variables(name, np.minimum(low, high), high, present, binary)
+        self.block.variables[name] = Variable(
+            labels, binary, hidden, Site.of_caller(), bool(np.isin(high, (0, 1)).all())
         )
-        self.block.variables[name] = Variable(labels, binary, hidden, Site.of_caller())
         return expression(self.axes, Terms.of_labels(labels), name)
 
     def require(self, rule: Any, name: str | None, where: Mask) -> None:
@@ -98,7 +118,7 @@ class Writer:
         if np.isinf(terms.const[active]).any():
             raise ValueError("this rule asks for an infinite value")
         if active.any():
-            add_rows(self.horizon.model, self._register(name), terms, sign, self.block.coords, active)
+            self._add_rows(self._register(name), terms, sign, self.block.coords, active)
 
     def require_total(self, amounts: Terms, name: str, lower: Any, upper: Any) -> None:
         total = amounts.summed(axis=1)
@@ -106,7 +126,7 @@ class Writer:
         for sign, bound in ((">=", lower), ("<=", upper)):
             if bound is not None:
                 limit = self.per_unit(bound)
-                add_rows(self.horizon.model, self._register(name), total - limit, sign, coords, np.isfinite(limit))
+                self._add_rows(self._register(name), total - limit, sign, coords, np.isfinite(limit))
         self.block.whole_horizon.append(name)
 
     def _require_raw(self, rule: linopy.Constraint, name: str | None, where: Mask) -> None:
@@ -116,6 +136,13 @@ class Writer:
         if (rule.rhs.isnull() & mask).any():
             raise ValueError(f"this rule {_MISSING_STEPS}")
         self.horizon.model.add_constraints(rule, name=self._register(name), mask=mask)
+
+    def _add_variables(self, name: str, lower: Floats, upper: Floats, where: Mask, binary: bool) -> Ints:
+        model, block = self.horizon.model, self.block
+        return add_variables(model, f"{block.label}.{name}", block.coords, lower, upper, where=where, binary=binary)
+
+    def _add_rows(self, name: str, terms: Terms, sign: str, coords: xr.Coordinates, where: Mask) -> None:
+        add_rows(self.horizon.model, name, terms, sign, coords, where)
 
     def _register(self, name: str | None) -> str:
         site = Site.of_caller()

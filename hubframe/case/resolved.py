@@ -1,5 +1,6 @@
 """A case with its files read: every profile an array, every bus checked, the network's loads made assets."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,10 +13,12 @@ import pandas as pd
 
 from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset, type_name
+from hubframe.assets.block_data import Horizon, Past
 from hubframe.assets.fields import Instant, Varies, marker
 from hubframe.assets.registry import find_role
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
+from hubframe.case.size import MOST_IN_A_CASE, MOST_IN_A_MODEL, check_size
 from hubframe.case.time_axis import Time, local_moment
 from hubframe.errors import InputError, listing
 from hubframe.network import Feeder, Grid, Network
@@ -32,6 +35,17 @@ class ResolvedCase:
     origin: Origin
     cost_losses: Floats | None = None
     """By step, per MWh of the network's losses."""
+    in_service_later: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    """In a window: `in_service` in the steps after it, for the units that are then ever out of service."""
+
+    def horizon(self, model: Any, history: Mapping[str, Past], reaches_end: bool) -> Horizon:
+        return Horizon(model, self.time.index, self.time.hours, history, reaches_end, self.in_service_later)
+
+    def refuse_too_large(self, steps: int | None = None, remedy: str | None = None) -> None:
+        """For one model of so many steps, by default of all."""
+        usual = "Give a shorter --window or --lookahead." if steps else "Solve it in windows, as with --window 24h."
+        buses = len(self.grid.buses) if self.grid else 1
+        check_size(self.origin, steps or len(self.time), buses, len(self.units), MOST_IN_A_MODEL, remedy or usual)
 
     @cached_property
     def supply_buses(self) -> list[str]:
@@ -70,7 +84,13 @@ class ResolvedCase:
             for name, unit in self.units.items()
         }
         cost_losses = None if self.cost_losses is None else self.cost_losses[first : first + count]
-        return self.with_units(units, time=self.time.window(first, count), cost_losses=cost_losses)
+        later = {
+            name: np.append(unit.in_service[first + count :], self.in_service_later.get(name, []))
+            for name, unit in self.units.items()
+            if name in self.in_service_later or not unit.in_service[first + count :].all()
+        }
+        time = self.time.window(first, count)
+        return self.with_units(units, time=time, cost_losses=cost_losses, in_service_later=later)
 
     def with_units(self, units: Mapping[str, Asset], **changes: Any) -> "ResolvedCase":
         """Other values for units at the same buses, which spares a second topology check."""
@@ -111,6 +131,9 @@ class Resolver:
         self._notes: dict[str, None] = {}
 
     def resolve(self, assets: Mapping[str, Asset], network: Network | None, grid: Grid | None) -> ResolvedCase:
+        buses, own = (len(grid.buses), len(grid.loads + grid.injections)) if grid else (1, 0)
+        remedy = "Shorten the horizon, run it with --window, and go on from each result with --start-from."
+        check_size(self._origin, len(self._time), buses, len(assets) + own, MOST_IN_A_CASE, remedy)
         units = {name: self._unit(name, asset, grid) for name, asset in assets.items()}
         if network is not None and grid is not None:
             for name, asset in self._network_assets(network, grid):

@@ -24,10 +24,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
             for path in options.plugin:
                 load_plugin(path)
         # Commands import what they need only now, so that --help is quick.
-        return int(getattr(import_module(f"hubframe.cli.{module}"), function)(options) or 0)
+        from hubframe.io.files_read import tracking_reads
+
+        with tracking_reads():
+            return int(getattr(import_module(f"hubframe.cli.{module}"), function)(options) or 0)
     except (InputError, NoScheduleError) as error:
         print(_printable(str(error)), file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else NO_SCHEDULE
+    except MemoryError:
+        remedy = "Solve it in windows, as with --window 24h, or shorten its horizon."
+        print(f"The case is too large for this machine's memory. {remedy}", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return NO_SCHEDULE if options.command in ("run", "repair") else INTERRUPTED

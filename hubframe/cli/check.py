@@ -39,6 +39,7 @@ def _check_network(source: str) -> dict[str, Any]:
 
 def _check_case(case: ResolvedCase) -> dict[str, Any]:
     """The base flow has the loads and fixed injections of the step with the most load, and every other unit idle."""
+    case.refuse_too_large(remedy="Run it with --window 24h, and check a part of it with --set time.steps=24.")
     built = build_model(case, "copperplate")
     fixed = {
         name: p + 1j * q

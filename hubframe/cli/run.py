@@ -5,9 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import hubframe as hf
-from hubframe.cli import FAILS_VALIDATION
+from hubframe.cli import FAILS_VALIDATION, INTERRUPTED
 from hubframe.cli.inputs import assignments, case_of, search_settings
 from hubframe.execution.checkpoints import Checkpoints
+from hubframe.io.files_read import note_read
 from hubframe.io.folder import claim_folder, write_files
 from hubframe.io.spreadsheet import write_csv
 from hubframe.results import RESULT_FILES, comparison_text, write_comparison
@@ -26,19 +27,20 @@ def run(options: Namespace) -> int:
 
 def validate(options: Namespace) -> int:
     case = case_of(options)
-    _spare(options)
+    _note_schedule(options)
     return deliver(options, lambda: hf.validate(case, options.schedule))
 
 
 def repair(options: Namespace) -> int:
     case = case_of(options)
-    _spare(options)
+    _note_schedule(options)
     return deliver(options, lambda: hf.repair(case, options.schedule, **search_settings(options)))
 
 
-def _spare(options: Namespace) -> None:
-    if Path(options.schedule).resolve() == (Path(options.out) / "schedule.csv").resolve():
-        raise hf.InputError(f"{options.schedule} would be overwritten. Choose another folder with --out.")
+def _note_schedule(options: Namespace) -> None:
+    """It is read later, but a clash with the output should be found before any work."""
+    path = Path(options.schedule)
+    note_read(path / "schedule.csv" if path.is_dir() else path)
 
 
 def _files(options: Namespace) -> list[str]:
@@ -49,9 +51,13 @@ def deliver(options: Namespace, work: Callable[[], hf.Result]) -> int:
     # The folder is claimed first, so that a long solve is not lost to one that cannot be written.
     with claim_folder(options.out, _files(options)):
         result = work()
-        result.write(options.out, report=options.report)
-    print(f"{result}\nWritten to {options.out}")
-    return 0 if result.passed else FAILS_VALIDATION
+        is_set_aside = result.summary["stopped_by"] == "interrupt" and (Path(options.out) / "result.nc").exists()
+        folder = Path(options.out) / "interrupted" if is_set_aside else options.out
+        result.write(folder, report=options.report)
+    print(f"{result}\nWritten to {folder}")
+    if is_set_aside:
+        print(f"The search was interrupted, so the earlier result in {options.out} is kept.")
+    return INTERRUPTED if is_set_aside else 0 if result.passed else FAILS_VALIDATION
 
 
 def compare(options: Namespace) -> None:

@@ -9,14 +9,15 @@ import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION, NO_SCHEDULE
 from hubframe.cli.inputs import case_of, search_settings
 from hubframe.execution.checkpoints import Checkpoints, Kind
+from hubframe.io.files_read import note_read
 from hubframe.io.folder import claim_folder
 from hubframe.io.yaml_file import parse_value
 from hubframe.studies.study import SOLVED, STUDY_FILES
 
 
 def sweep(options: Namespace) -> int:
-    if options.table is not None and Path(options.table).resolve() == (Path(options.out) / "study.csv").resolve():
-        raise hf.InputError(f"{options.table} would be overwritten. Choose another folder with --out.")
+    if options.table is not None:
+        note_read(Path(options.table))
     case, values = case_of(options), _grid(options.vary) if options.table is None else options.table
     how = {name: getattr(options, name) for name in ("model", "window", "lookahead")}
     return _deliver(options, "run", lambda: hf.sweep(case, values, **how, **_shared(options)))

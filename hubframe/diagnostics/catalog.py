@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.linopy_io import TIME, UNIT
-from hubframe.algebra.terms import Ints
+from hubframe.algebra.terms import Ints, Terms
 from hubframe.assets.asset import Asset
 from hubframe.assets.block_data import BlockData
 from hubframe.assets.source import Site
 from hubframe.model.asset_cones import APPARENT_POWER
 from hubframe.model.built import BuiltModel
 from hubframe.model.constraint_groups import Balance, NetworkLimit
+from hubframe.model.dry_run import Change, DryRun, DryRuns
 from hubframe.model.power_flow.islands import DARK_RULE
 from hubframe.program.program import Program
 
@@ -37,6 +38,9 @@ class Group:
     """False for a rule over the whole horizon, which has one column in `index`."""
     block: BlockData | None = None
     site: Site | None = None
+    key: str = ""
+    """Within its block: the name of its variable or constraint, or the number of its circle."""
+    runs: DryRuns | None = None
     balance: Balance | None = None
     limit: NetworkLimit | None = None
 
@@ -44,19 +48,49 @@ class Group:
         return np.where(self.index >= 0, values[self.index], 0) if len(values) else np.zeros(self.index.shape)
 
     def fields(self, element: int, step: int) -> dict[str, str]:
-        """The unit's fields that this bound or rule was made of, with their values."""
-        unit = self.block.units.get(self.elements[element]) if self.block else None
-        if not isinstance(unit, Asset):
-            return {}
+        """The unit's fields that set this bound or rule, with their values."""
         shown: dict[str, str] = {}
-        for attributes in self._attributes:
-            for names in _fields_behind(unit, attributes):
-                values = {name: _spelt(unit, name, step) for name in names}
-                # Of a method that picks a field or its fallback, the last one given is taken to be its pick.
-                shown.update([(name, value) for name, value in values.items() if value is not None][-1:])
-            if shown:
+        for candidates in self.candidates(element, step):
+            moves = {name: self._moves(name, element, step) for name in candidates}
+            if any(moves.values()):
+                shown = {name: value for name, value in candidates.items() if moves[name] is not False}
                 break
+            # A minimum time moves its rule only in whole steps.
+            shown = shown or candidates
         return dict(list(shown.items())[:_MOST_FIELDS])
+
+    def candidates(self, element: int, step: int) -> Iterator[dict[str, str]]:
+        """The fields that the plugin's source mentions here, the nearest first, with their values."""
+        unit = self.block.units.get(self.elements[element]) if self.block else None
+        for attributes in self._attributes if isinstance(unit, Asset) else ():
+            assert isinstance(unit, Asset)
+            values = {name: _spelt(unit, name, step) for name in _fields_behind(unit, attributes)}
+            yield {name: value for name, value in values.items() if value is not None}
+
+    def change(self, field: str, sign: int) -> Change | None:
+        change = self.runs.change(self.block, field, sign) if self.runs and self.block else None
+        return change if change and self.room(change.before) is not None else None
+
+    def room(self, run: DryRun) -> Terms | None:
+        """What grows as this limit is loosened; for an equation, its left side less its right."""
+        if self.holder == "cone":
+            return run.block.circles[int(self.key)].s_max
+        if self.holder != "row":
+            bounds = run.bounds.get(self.key)
+            return None if bounds is None else Terms.of_constant(-bounds[0] if self.holder == "lower" else bounds[1])
+        excess = run.excess.get(self.key)
+        return excess and excess * (-1 if run.signs[self.key] == "<=" else 1)
+
+    def _moves(self, field: str, element: int, step: int) -> bool | None:
+        """None where that cannot be tried."""
+        moves = None
+        for sign in (1, -1):
+            if not moves and (change := self.change(field, sign)):
+                before, after = self.room(change.before), self.room(change.after)
+                assert before is not None and after is not None
+                moved = (after[element, step : step + 1] - before[element, step : step + 1]).flat()
+                moves = bool(moved.const.any() or moved.matrix(int(moved.labels.max(initial=0)) + 1).nnz)
+        return moves
 
     @cached_property
     def _attributes(self) -> list[list[str]]:
@@ -78,12 +112,12 @@ def _spelt(unit: Asset, name: str, step: int) -> str | None:
     return None if value is None else f"{value:g}" if isinstance(value, int | float) else f"{value}"[:60]
 
 
-def _fields_behind(unit: Asset, attributes: list[str]) -> Iterator[list[str]]:
+def _fields_behind(unit: Asset, attributes: list[str]) -> Iterator[str]:
     fields = type(unit).model_fields
     for name in attributes:
         member = None if name in fields else getattr(type(unit), name, None)
         inner = re.findall(r"self\.(\w+)", _source(member)) if inspect.isfunction(member) else [name]
-        yield [field for field in dict.fromkeys(inner) if field in fields]
+        yield from (field for field in inner if field in fields)
 
 
 def _source(function: Any) -> str:
@@ -93,8 +127,10 @@ def _source(function: Any) -> str:
         return ""
 
 
-def catalog(built: BuiltModel, program: Program) -> list[Group]:
+def catalog(built: BuiltModel, program: Program, runs: DryRuns | None = None) -> list[Group]:
     """Everything but the equations of the network itself."""
+
+    runs = runs or DryRuns(built)
 
     def rows(labels: Ints) -> Ints:
         return np.where(labels >= 0, program.rows_of(labels), -1)
@@ -113,21 +149,37 @@ def catalog(built: BuiltModel, program: Program) -> list[Group]:
         name = rule.name if rule else DARK_RULE if f".{DARK_RULE} " in key else key
         elements, labels = _by_unit(constraint.labels, "the model" if block is None else block.names[0])
         groups.append(
-            Group(name, elements, "row", rows(labels), TIME in constraint.dims, block, rule.site if rule else None)
+            Group(
+                name,
+                elements,
+                "row",
+                rows(labels),
+                TIME in constraint.dims,
+                block,
+                rule.site if rule else None,
+                key,
+                runs,
+            )
         )
 
     for block in built.blocks:
         for name, variable in block.variables.items():
             for side in ("lower", "upper"):
-                group = Group(f"{side} limit of {name}", block.names, side, variable.labels, True, block, variable.site)
+                group = Group(
+                    f"{side} limit of {name}",
+                    block.names,
+                    side,
+                    variable.labels,
+                    True,
+                    block,
+                    variable.site,
+                    name,
+                    runs,
+                )
                 groups.append(group)
-    first = 0
-    for number, cone in enumerate(built.cones):
-        if number in built.circle_owners:
-            block, which = built.circle_owners[number]
-            index = first + np.arange(cone.x1.const.size).reshape(cone.x1.shape)
-            groups.append(Group(APPARENT_POWER, block.names, "cone", index, True, block, block.circles[which].site))
-        first += cone.x1.const.size
+        for number, index in enumerate(built.circle_positions(block)):
+            site = block.circles[number].site
+            groups.append(Group(APPARENT_POWER, block.names, "cone", index, True, block, site, str(number), runs))
     return [group for group in groups if (group.index >= 0).any()]
 
 

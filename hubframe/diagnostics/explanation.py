@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hubframe.algebra.terms import Floats
-from hubframe.diagnostics.catalog import catalog
+from hubframe.diagnostics.binding_limits import binding_limits
 from hubframe.diagnostics.losses import deliberate_losses_mw
 from hubframe.diagnostics.multipliers import find_multipliers
-from hubframe.diagnostics.prices import binding_limits, marginal_prices
+from hubframe.diagnostics.prices import marginal_prices
 from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 from hubframe.program.solution import Point
@@ -42,5 +42,5 @@ def explain(built: BuiltModel, program: Program, point: Point, clock: Clock, *, 
         for carrier, price in prices.items()
         if (steps := int(np.isnan(price).any(axis=0).sum()))
     ]
-    limits = binding_limits(found, catalog(built, program), built, program) if with_limits else []
+    limits = binding_limits(found, built, program) if with_limits else []
     return Explanation(prices, limits, losses, notes)

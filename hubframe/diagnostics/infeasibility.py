@@ -7,14 +7,15 @@ import numpy as np
 from hubframe import solver
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import POWER, REACTIVE
+from hubframe.diagnostics.binding_limits import shadow_prices
 from hubframe.diagnostics.catalog import Group, catalog, with_values
 from hubframe.diagnostics.elastic import ASSET_EQUATION, Slack, make_elastic
 from hubframe.diagnostics.multipliers import Multipliers
-from hubframe.diagnostics.prices import shadow_prices
 from hubframe.errors import listing, quoted
 from hubframe.model.built import BuiltModel
 from hubframe.model.power_flow.islands import DARK_RULE
 from hubframe.program.program import Program
+from hubframe.program.solution import Solution
 from hubframe.solver.clock import Clock, Stopped
 from hubframe.solver.duals import solve_near
 from hubframe.solver.relaxation import Relaxation
@@ -178,6 +179,19 @@ class _Explainer:
                         unit_name = "Mvar" if carrier == REACTIVE else "MW"
                         said.append(f'"{name}" gives at least {supply[row]:.4g} {unit_name} with {quantity} = 1')
         return said
+
+
+def oversized_ratings(built: BuiltModel, program: Program, solution: Solution) -> str:
+    named = [
+        f'{with_values(group.fields(element, step)) or group.name} of "{group.elements[element]}"'
+        for group in catalog(built, program)
+        if group.holder == "row"
+        for element, step in np.argwhere(np.isin(group.index, solution.loose_rows))[:: built.steps].tolist()
+    ]
+    return (
+        "These limits are too far above the case's own flows to be switched on and off exactly, and nothing else "
+        f"bounds them: {listing(dict.fromkeys(named), most=4)}. Give real ratings."
+    )
 
 
 def explain_unbounded(built: BuiltModel, program: Program, clock: Clock) -> str:

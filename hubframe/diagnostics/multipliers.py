@@ -10,6 +10,7 @@ from hubframe.model.built import BuiltModel
 from hubframe.model.constraint_groups import Balance
 from hubframe.program.cones import A, Kind
 from hubframe.program.program import Program
+from hubframe.program.scaling import magnification
 from hubframe.program.solution import Duals, Point
 from hubframe.solver.clock import Clock
 from hubframe.solver.duals import solve_near
@@ -55,13 +56,14 @@ def _with_extra_demand(
     owned = np.concatenate([np.zeros(0, int), *(v.labels.ravel() for p in built.blocks for v in p.variables.values())])
     owned = owned[(owned >= 0) & ~program.integer[owned] & (program.upper[owned] > program.lower[owned])]
     lower, upper, extra = program.lower.copy(), program.upper.copy(), np.zeros(len(program.row_lower))
-    lower[owned] -= _WIDENING * (lower[owned] < 0)
-    upper[owned] += _WIDENING
+    unit = 1 / magnification(program)
+    lower[owned] -= _WIDENING * unit * (lower[owned] < 0)
+    upper[owned] += _WIDENING * unit
     steps = np.zeros(len(extra), dtype=np.int64)
     for balance in balances:
         rows = program.rows_of(balance.rows)
         extra[rows], steps[rows] = (
-            max(_EXTRA_DEMAND / len(balance.places), _LEAST_EXTRA_DEMAND),
+            max(_EXTRA_DEMAND / len(balance.places), _LEAST_EXTRA_DEMAND) * (unit if balance.mw_per_unit == 1 else 1),
             np.arange(built.steps),
         )
     rows = np.flatnonzero(extra)

@@ -105,6 +105,6 @@ def say(text: str) -> None:
     tqdm.write(text, file=sys.stderr)
 
 
-def progress_bar(total: int, unit: str, shown: bool, done: int = 0) -> Any:
+def progress_bar(total: int, unit: str, shown: bool) -> Any:
     """Drawn only on a terminal."""
-    return tqdm(total=total, initial=done, unit=unit, leave=False, disable=not shown or None, smoothing=0.05)
+    return tqdm(total=total, unit=unit, leave=False, disable=not shown or None, smoothing=0.05)

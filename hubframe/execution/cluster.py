@@ -1,10 +1,11 @@
 """Runs the tasks of a study on Dask, and saves a checkpoint of each as it comes back."""
 
+import itertools
 import logging
 import queue
 import sys
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -54,21 +55,35 @@ def failure(error: Exception | str) -> xr.Dataset:
 
 
 def run_tasks(
-    tasks: Sequence[Task], kind: Kind, cluster: Cluster, checkpoints: Folder | None, progress: bool
+    tasks: Iterable[Task | None], count: int, kind: Kind, cluster: Cluster, checkpoints: Folder | None, progress: bool
 ) -> dict[str, xr.Dataset]:
-    """Each task's outcome, by its key. A crash is not saved, so it is tried again on resuming."""
-    unique = {task.key: task for task in tasks}
-    with open_checkpoints(checkpoints, kind) as store:
-        saved = store.keys()
-        done = {key: outcome for key in saved & unique.keys() if (outcome := store.load(key)) is not None}
-        if progress:
-            store.announce(len(done), len(done) + len(saved - unique.keys()))
-        if waiting := [task for key, task in unique.items() if key not in done]:
-            with (
-                progress_bar(len(unique), kind, progress, len(done)) as bar,
-                _connected(cluster, len(waiting)) as (client, slots),
-            ):
-                for key, outcome in _completed(client, slots, waiting):
+    """Each task's outcome, by its key. A crash is not saved, so it is tried again on resuming.
+
+    Tasks are drawn only as workers fall free, so a long study starts at once. None stands for one that needs no work.
+    """
+    done: dict[str, xr.Dataset] = {}
+    with open_checkpoints(checkpoints, kind) as store, progress_bar(count, kind, progress) as bar:
+        saved, seen = store.keys(), set[str]()
+
+        def unfinished() -> Iterator[Task]:
+            resumed = 0
+            for task in tasks:
+                if task is None or task.key in seen:
+                    bar.update()
+                    continue
+                seen.add(task.key)
+                if task.key in saved and (outcome := store.load(task.key)) is not None:
+                    done[task.key], resumed = outcome, resumed + 1
+                    bar.update()
+                else:
+                    yield task
+            if progress:
+                store.announce(resumed, resumed + len(saved - seen))
+
+        waiting = unfinished()
+        if first := list(itertools.islice(waiting, cluster.workers or max(_cores() // cluster.threads, 1))):
+            with _connected(cluster, len(first)) as (client, slots):
+                for key, outcome in _completed(client, slots, itertools.chain(first, waiting)):
                     if outcome.attrs["status"] != "failed":
                         store.save(key, outcome)
                     done[key] = outcome
@@ -77,10 +92,10 @@ def run_tasks(
 
 
 @contextmanager
-def _connected(cluster: Cluster, tasks: int) -> Iterator[tuple[Any, Callable[[], int]]]:
+def _connected(cluster: Cluster, count: int) -> Iterator[tuple[Any, Callable[[], int]]]:
     """A client, and a function that gives the number of workers."""
     with ExitStack() as stack:
-        workers, count = None, min(cluster.workers or max(_cores() // cluster.threads, 1), tasks)
+        workers = None
         if cluster.scheduler is None:
             workers = stack.enter_context(local_cluster(count))
 
@@ -122,22 +137,24 @@ def _cores() -> int:
     return int(CPU_COUNT)
 
 
-def _completed(client: Any, slots: Callable[[], int], tasks: list[Task]) -> Iterator[tuple[str, xr.Dataset]]:
+def _completed(client: Any, slots: Callable[[], int], waiting: Iterator[Task]) -> Iterator[tuple[str, xr.Dataset]]:
     from distributed import KilledWorker
 
     entry, plugins = _entry(), _plugin_modules()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Task] = {}
-    waiting, is_alone = tasks[::-1], False
+    is_alone = False
     # Dask blames a worker's death on every task that it held. Each is tried alone at the end, to find the culprit.
     suspects: list[Task] = []
-    while waiting or running or suspects:
+    while True:
         if client.status != "running":
             raise CancelledError
-        if not waiting and not running:
-            waiting, is_alone = [suspects.pop(0)], True
-        for _ in range(min(2 * slots() - len(running), len(waiting))):
-            task = waiting.pop()
+        sent = list(itertools.islice(waiting, max(2 * slots() - len(running), 0)))
+        if not sent and not running:
+            if not suspects:
+                return
+            sent, is_alone = [suspects.pop(0)], True
+        for task in sent:
             future = client.submit(entry, *_packed(task.prepare(), plugins), key=f"hubframe-{uuid.uuid4().hex}")
             running[future] = task
             future.add_done_callback(finished.put)

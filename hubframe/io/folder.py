@@ -16,6 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hubframe.errors import InputError, listing
+from hubframe.io.files_read import was_read
 
 MANIFEST = ".hubframe-files.json"
 """The checksum of each file we wrote: the proof that it is ours to replace."""
@@ -44,7 +45,7 @@ def claim_folder(folder: str | os.PathLike[str], names: Iterable[str]) -> Iterat
                 # A lock file left by a killed run opens even in a folder that has since become read-only.
                 (path / WORK).mkdir()
                 (path / WORK).rmdir()
-            _refuse_foreign(path, names)
+            _refuse_loss(path, names)
         yield path
 
 
@@ -72,7 +73,7 @@ def write_files(
             plan.write_text(json.dumps({name: earlier.get(name) for name in [*writers, *stale]}), encoding="utf-8")
             for file in [*staged.iterdir(), plan, staged]:
                 _flush(file)
-            _refuse_foreign(path, [*writers, *stale])
+            _refuse_loss(path, [*writers, *stale])
             staged.rename(staged.with_name("ready"))
         finally:
             _settle(path)
@@ -92,7 +93,7 @@ def _settle(folder: Path) -> None:
         written = _manifest(ready)
         stale = [name for name in plan if name not in written]
         # The user may have been at the folder since a kill.
-        _refuse_foreign(folder, [name for name in fresh + stale if not _is_our_link(folder / name)], plan)
+        _refuse_loss(folder, [name for name in fresh + stale if not _is_our_link(folder / name)], plan)
         # Without links (Windows, FAT) the renames below still swap each file whole.
         with suppress(OSError, NotImplementedError):
             _switch_at_once(folder, fresh + stale)
@@ -137,12 +138,14 @@ def _is_our_link(path: Path) -> bool:
     return path.is_symlink() and path.readlink() == Path(WORK, "shown", path.name)
 
 
-def _refuse_foreign(folder: Path, names: Iterable[str], ours: Mapping[str, str | None] | None = None) -> None:
+def _refuse_loss(folder: Path, names: Iterable[str], ours: Mapping[str, str | None] | None = None) -> None:
     ours = _manifest(folder) if ours is None else ours
     for name in names:
         file = folder / name
         if not os.path.lexists(file):
             continue
+        if was_read(file):
+            raise InputError(f"{file} is an input, and would be overwritten. Choose another folder with --out.")
         if not ours.get(name) or file.is_symlink() or not file.is_file():
             why = "was not written there by hubframe"
         elif _checksum(file) != ours[name]:
@@ -161,6 +164,11 @@ def _refuse_locked(file: Path) -> None:
         raise InputError(
             f"{file} is read-only, or open in another program. Close or unlock it, or choose another output folder."
         ) from error
+
+
+def differs_from_written(file: Path) -> bool:
+    """Whether its folder's list has another checksum for it."""
+    return _manifest(file.parent).get(file.name) not in (None, _checksum(file))
 
 
 def _manifest(folder: Path) -> dict[str, str | None]:

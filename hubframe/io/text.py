@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hubframe.errors import InputError, suggest
 from hubframe.io.cells import kind_of
+from hubframe.io.files_read import note_read
 
 MAX_FILE_BYTES = 200 * 2**20
 LEGACY_ENCODING = "Windows-1252"
@@ -39,6 +40,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
                 f"{path} has {size / 2**20:.0f} MB, over the limit of {max_bytes / 2**20:.0f} MB. "
                 "Cut it down to what the case needs."
             )
+        note_read(path)
         return path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None

@@ -1,5 +1,6 @@
 """The plugins' apparent-power circles and convex costs."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -32,12 +33,17 @@ def add_circles(builder: Builder, hexagons: bool) -> None:
 
 
 def _add_hexagon(builder: Builder, block: BlockData, number: int) -> None:
+    for name, excess in hexagon_sides(block, number):
+        builder.rows(name, excess, "<=", block.coords)
+        block.requirements.append(Requirement(APPARENT_POWER, name, block.circles[number].site))
+
+
+def hexagon_sides(block: BlockData, number: int) -> Iterator[tuple[str, Terms]]:
+    """For one of a block's circles, the name of each side's rule and how far it is exceeded."""
     circle = block.circles[number]
     for side, normal in enumerate(np.pi / 6 + np.arange(6) * np.pi / 3):
         reach = circle.p * round(np.cos(normal), 15) + circle.q * np.sin(normal)
-        name = f"{block.label}.{APPARENT_POWER} {number}, side {side}"
-        builder.rows(name, reach - circle.s_max * (KAPPA * np.sqrt(3) / 2), "<=", block.coords)
-        block.requirements.append(Requirement(APPARENT_POWER, name, circle.site))
+        yield f"{block.label}.{APPARENT_POWER} {number}, side {side}", reach - circle.s_max * (KAPPA * np.sqrt(3) / 2)
 
 
 def add_squares(builder: Builder) -> None:

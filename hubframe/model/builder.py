@@ -15,6 +15,7 @@ from hubframe.assets.building import time_axis
 from hubframe.model.asset_model import AssetModel
 from hubframe.model.cone_family import ConeFamily
 from hubframe.model.constraint_groups import Balance, NetworkLimit
+from hubframe.model.to_program import NETWORK
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Builder(AssetModel):
     ) -> Terms:
         if 0 in coords.sizes.values():
             return Terms.of_labels(np.zeros(tuple(coords.sizes.values())))
-        labels = add_variables(self.horizon.model, f"network.{name}", coords, lower, upper, where=where, binary=binary)
+        labels = add_variables(self.horizon.model, NETWORK + name, coords, lower, upper, where=where, binary=binary)
         return Terms.of_labels(labels)
 
     def rows(self, name: str, terms: Terms, sign: str, coords: xr.Coordinates, where: ArrayLike = True) -> Ints:

@@ -12,7 +12,9 @@ from hubframe.model.cone_family import ConeFamily
 from hubframe.model.constraint_groups import Balance, NetworkLimit
 from hubframe.model.power_flow.circuit import Circuit, PowerFlow
 from hubframe.model.to_program import read_program
+from hubframe.program.check import broken_rows
 from hubframe.program.program import Program
+from hubframe.program.scaling import Scaling
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,28 @@ class BuiltModel(AssetModel):
 
     def program(self) -> Program:
         offset = sum(float(cost.const.sum()) for block in self.blocks for cost in block.costs.values())
-        size_mva = max(self.size_mva, self.circuit.base_mva if self.circuit else 0.0)
+        size_mva = max(self.size_mva, self.circuit.base_mva if self.circuit else 0.0) or self._size_without_load()
         return read_program(self.horizon, self.cones, offset, size_mva, self.basic, self.tight)
+
+    def _size_without_load(self) -> float:
+        """The largest fixed flow of another carrier, or else the smallest rating."""
+        injections, bounds = [own for block in self.blocks for own in block.injections.values()], self.bounds()
+        reach = np.concatenate([[], *(np.abs(own.span(*bounds)).max(axis=(0, 2)) for own in injections)])
+        fixed = max((float(np.abs(own.const).max()) for own in injections), default=0.0)
+        return fixed or float(reach[reach > 0].min(initial=1.0))
+
+    def places_of(self, block: BlockData, balance: Balance) -> Ints:
+        """For each of a block's units, which of a balance's places it injects into."""
+        if (feeder := self.case.feeder) is None or len(balance.places) == 1:
+            return np.zeros(len(block.units), dtype=np.int64)
+        nodes = self.nodes_of(block)
+        return nodes if len(balance.places) == len(feeder.node_names) else feeder.tree[nodes]
+
+    def circle_positions(self, block: BlockData) -> list[Ints]:
+        """For each of a block's circles, its places among the program's cones. Empty under the paper's hexagons."""
+        firsts = np.cumsum([0, *(family.x1.const.size for family in self.cones)])
+        owned = (at for at, (owner, _) in self.circle_owners.items() if owner is block)
+        return [np.arange(firsts[at], firsts[at + 1]).reshape(self.cones[at].x1.shape) for at in owned]
 
     def columns(self) -> dict[str, Terms]:
         """Each column of the schedule, over the steps."""
@@ -50,12 +72,17 @@ class BuiltModel(AssetModel):
         """Those columns that are a unit's net injection."""
         return {f"{n}.{injection_column(c)}" for b in self.blocks for c in b.injections for n in b.names}
 
-    def tidy(self, x: Floats) -> Floats:
-        """Sets the variables that only bound a square or a peak to their true values."""
-        x = x.copy()
-        for block in self.blocks:
-            for square in block.squares:
-                x[square.epigraph] = square.x.value(x) ** 2
-            for peak in block.peaks:
-                x[peak.labels] = np.maximum(np.maximum.accumulate(peak.x.value(x), axis=1), peak.initial[:, None])
+    def tidy(self, x: Floats, program: Program) -> Floats:
+        """Lowers the variables that only bound a square or a peak to their true values, unless a rule holds them up."""
+        values = [(square.epigraph, square.x.value(x) ** 2) for block in self.blocks for square in block.squares]
+        values += [(peak.labels, peak.value(x)) for block in self.blocks for peak in block.peaks]
+        scaling = Scaling.of(program) if values else None
+        for labels, value in values:
+            assert scaling is not None
+            tidied = x.copy()
+            tidied[labels] = np.maximum(value, program.lower[labels])
+            newly_broken = broken_rows(program, tidied, scaling) & ~broken_rows(program, x, scaling)
+            held = labels[np.isin(labels, program.matrix[np.flatnonzero(newly_broken)].indices).any(axis=1)]
+            tidied[held] = x[held]
+            x = tidied
         return x

@@ -14,7 +14,7 @@ import xarray as xr
 from hubframe.algebra.linopy_io import TIME, coordinates, expression_data
 from hubframe.algebra.terms import Terms
 from hubframe.assets.block import Block
-from hubframe.assets.block_data import Horizon, Past
+from hubframe.assets.block_data import Past
 from hubframe.assets.building import build_blocks, time_axis
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
@@ -25,6 +25,7 @@ from hubframe.model.built import BuiltModel
 from hubframe.model.power_flow.choice import DEFAULT_MODEL, MODELS, model_name
 from hubframe.model.power_flow.circuit import PowerFlow, read_circuit
 from hubframe.model.power_flow.copperplate import single_bus
+from hubframe.model.shared_model import SharedModel
 from hubframe.program.lp_file import lp_lines
 
 
@@ -33,6 +34,7 @@ class Model:
 
     def __init__(self, built: BuiltModel) -> None:
         self._built = built
+        built.horizon.model.whole_program = built.program
 
     @property
     def linopy(self) -> "linopy.Model":
@@ -67,6 +69,7 @@ class Model:
 
 def build(case: Case, *, model: str = DEFAULT_MODEL) -> Model:
     """Build a case under a network model: "exact", "paper", "lindistflow" or "copperplate"."""
+    resolved(case).refuse_too_large()
     return Model(build_model(resolved(case), model))
 
 
@@ -92,7 +95,7 @@ def build_model(
         raise case.origin.error(["assets"], "the case has no assets. `hubframe types` lists what it can have.")
     began, feeder = time.perf_counter(), case.feeder
     with strict_arithmetic():
-        horizon = Horizon(linopy.Model(), case.time.index, case.time.hours, history or {}, reaches_end)
+        horizon = case.horizon(SharedModel(), history or {}, reaches_end)
         builder = Builder(case, horizon, build_blocks(horizon, case.units, amend))
         if not is_window:
             carriers.check_supplies(builder)

@@ -13,6 +13,9 @@ from hubframe.errors import InputError
 from hubframe.model.cone_family import ConeFamily, flatten
 from hubframe.program.program import NO_STEP, Program
 
+NETWORK = "network."
+"""How the names of the network's variables begin."""
+
 
 def read_program(
     horizon: Horizon,
@@ -27,8 +30,9 @@ def read_program(
     _refuse_unsupported(model)
     lower, upper, integer = read_columns(model)
     columns = len(lower)
-    step = np.full(columns, NO_STEP)
-    for _, variable in model.variables.items():
+    step, per_unit = np.full(columns, NO_STEP), np.zeros(columns, dtype=bool)
+    for name, variable in model.variables.items():
+        per_unit[slice(*variable.range)] = name.startswith(NETWORK)
         if TIME in variable.dims and variable.sizes[TIME] == len(horizon.times):
             labels = np.moveaxis(variable.labels.values, variable.dims.index(TIME), -1)
             step[labels[labels != NO_VARIABLE]] = np.nonzero(labels != NO_VARIABLE)[-1]
@@ -54,6 +58,7 @@ def read_program(
         lower,
         upper,
         integer,
+        per_unit & ~integer,
         step,
         matrix,
         row_lower,

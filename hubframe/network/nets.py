@@ -1,7 +1,9 @@
 """Builds pandapower nets from our tables."""
 
 import copy
+import importlib.metadata
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hubframe.errors import InputError
+
+OLDEST_PANDAPOWER = 3, 5, 2
 _UNUSED_COLUMNS: dict[str, dict[str, Any]] = {
     "line": {"std_type": None, "type": None, "geo": None},
     "trafo": {"std_type": None, "tap_dependency_table": False, "id_characteristic_table": pd.NA},
@@ -20,9 +25,19 @@ _UNUSED_COLUMNS: dict[str, dict[str, Any]] = {
 }
 
 
+@cache
+def check_pandapower() -> None:
+    """Installing another package can bring in an older one, with no more than a warning from pip."""
+    version = importlib.metadata.version("pandapower")
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < OLDEST_PANDAPOWER:
+        oldest = ".".join(map(str, OLDEST_PANDAPOWER))
+        raise InputError(f'pandapower {version} is too old for hubframe. Run: pip install "pandapower>={oldest}"')
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Keeps pandapower's warnings and log lines from the user; what matters in them is reported as notes."""
+    check_pandapower()
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

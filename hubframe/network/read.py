@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from hubframe.errors import InputError
+from hubframe.errors import InputError, has_control_character
 from hubframe.network import checks, edits
 from hubframe.network.elements import NOMINAL_HZ, PASSIVE, Elements
 from hubframe.network.grid import Grid
+from hubframe.network.nets import check_pandapower
 from hubframe.network.powers import read_injections, read_loads
 from hubframe.network.readers import read_source
 from hubframe.network.spec import Network
@@ -13,9 +14,11 @@ from hubframe.network.spec import Network
 
 def read_grid(network: Network, folder: Path = Path()) -> Grid:
     """Read and check a network; its paths are relative to `folder`."""
+    check_pandapower()
     elements = read_source(network, Path(folder))
     _settle_frequency(elements, network)
     edits.add_written(elements, network)
+    _check_bus_names(elements)
     checks.check_references(elements)
     edits.change_lines(elements, network)
     checks.check_values(elements)
@@ -26,6 +29,13 @@ def read_grid(network: Network, folder: Path = Path()) -> Grid:
     # The grid goes into saved results, which should not hold the user's folders.
     origin = Path(elements.origin).name
     return Grid(origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
+
+
+def _check_bus_names(elements: Elements) -> None:
+    bus = elements.tables["bus"]
+    for name in (*bus["id"], *bus["name"].dropna()):
+        if has_control_character(str(name)):
+            raise InputError(f"{elements.origin}: the bus name {name!r} has a control character. Rename the bus.")
 
 
 def _settle_frequency(elements: Elements, network: Network) -> None:

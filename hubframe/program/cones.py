@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hubframe.algebra.terms import Floats, Ints
+from hubframe.algebra.terms import Floats, Ints, Mask
 
 LEAST_SQUARED_VOLTAGE = 0.05
 """A dark or partly live island has voltages near zero, where a line's cuts would be too steep to use."""
@@ -144,6 +144,21 @@ class Cones:
         factors = np.ones(len(self.const))
         factors[_rows(np.flatnonzero(self.kind == Kind.CIRCLE), (A, B))] = factor
         return replace(self, matrix=sparse.diags_array(factors) @ self.matrix, const=factors * self.const)
+
+    def scaled(self, cones: Floats, columns: Floats) -> "Cones":
+        """With all parts of each cone times a factor, for variables that are each times theirs."""
+        parts = np.repeat(cones, _PARTS)
+        matrix = sparse.diags_array(parts) @ self.matrix @ sparse.diags_array(1 / columns)
+        return replace(self, matrix=matrix, const=parts * self.const)
+
+    def with_radii_at_most(self, most: Floats, columns: Mask) -> "Cones":
+        """Caps the factor of each radius that is just a multiple of one of these columns."""
+        rows = _rows(np.flatnonzero(self.kind == Kind.CIRCLE), (A, B))
+        rows = rows[(np.diff(self.matrix.indptr)[rows] == 1) & (self.const[rows] == 0)]
+        rows = rows[columns[self.matrix.indices[self.matrix.indptr[rows]]]]
+        matrix, places = self.matrix.copy(), self.matrix.indptr[rows]
+        matrix.data[places] = np.minimum(matrix.data[places], most[rows // _PARTS])
+        return replace(self, matrix=matrix)
 
     def with_radii_plus(self, circles: Ints, columns: Ints) -> "Cones":
         """Add a column to the radius of each of these circles."""

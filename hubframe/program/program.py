@@ -21,6 +21,8 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Mask
+    per_unit: Mask
+    """The network's own continuous variables, which are near 1 in a case of any size."""
     step: Ints
     """The step of each column."""
     matrix: sparse.csr_array
@@ -66,6 +68,7 @@ class Program:
             lower=self.lower[columns],
             upper=self.upper[columns],
             integer=self.integer[columns],
+            per_unit=self.per_unit[columns],
             step=self.step[columns],
             matrix=self.matrix[rows][:, columns],
             row_lower=self.row_lower[rows],
@@ -96,6 +99,7 @@ class Program:
             lower=np.concatenate([self.lower, np.zeros(count)]),
             upper=np.concatenate([self.upper, np.full(count, np.inf)]),
             integer=np.concatenate([self.integer, np.zeros(count, dtype=bool)]),
+            per_unit=np.concatenate([self.per_unit, np.zeros(count, dtype=bool)]),
             step=np.concatenate([self.step, step]),
             basic=np.concatenate([self.basic, np.zeros(count, dtype=bool)]),
             matrix=matrix,

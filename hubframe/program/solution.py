@@ -80,6 +80,8 @@ class Solution:
     """No feasible point costs less."""
     stopped_by: Stop | None
     log: tuple[LogEntry, ...]
+    loose_rows: Ints
+    """Big-M rows for which no smaller coefficient was found. They may be why a gap stays open."""
 
 
 def gap_between(cost: float, bound: float) -> float:

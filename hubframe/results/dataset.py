@@ -1,5 +1,7 @@
 """The Dataset behind a result: its format, its netCDF file, and the tables drawn from it."""
 
+import hashlib
+import io
 import json
 import warnings
 from datetime import date, datetime
@@ -11,10 +13,13 @@ import pandas as pd
 import xarray as xr
 
 from hubframe.errors import InputError, listing
+from hubframe.io.folder import differs_from_written
 
 FORMAT = 1
 """The layout of the Dataset. It rises only when an older release would misread a newer file."""
 
+# A checksum follows the netCDF data, where other readers pass over it. So it stays with a copy of the file.
+_CHECKSUM_MARK = b"hubframe sha256:"
 _ATTRIBUTES = ("zone", "step_hours", "summary")
 _SUMMARY_KEYS = ("status", "cost", "ac")
 _VARIABLES = {
@@ -138,14 +143,22 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     large = [name for name, v in dataset.data_vars.items() if v.dtype.kind == "f" and v.size > 10_000]
     encoding = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in large}
     # Built in memory: HDF5 reports a full disk obscurely, and its file locks fail on some network drives.
-    path.write_bytes(dataset.assign(empty).to_netcdf(engine="h5netcdf", encoding=encoding))
+    content = bytes(dataset.assign(empty).to_netcdf(engine="h5netcdf", encoding=encoding))
+    path.write_bytes(content + _CHECKSUM_MARK + hashlib.sha256(content).digest())
 
 
 def read_dataset(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give the folder that a run wrote, or the result.nc in it.")
     try:
-        with warnings.catch_warnings(), path.open("rb") as stream:
+        whole = path.read_bytes()
+        content, mark, checksum = whole[:-48], whole[-48:-32], whole[-32:]
+        is_marked = mark == _CHECKSUM_MARK
+        if hashlib.sha256(content).digest() != checksum if is_marked else differs_from_written(path):
+            raise InputError(
+                f"{path} is damaged, or was edited: it fails its checksum. Restore it, or run the case again."
+            )
+        with warnings.catch_warnings(), io.BytesIO(whole) as stream:
             warnings.simplefilter("ignore")
             with xr.open_dataset(stream, engine="h5netcdf", decode_timedelta=False) as opened:
                 check_format(opened, str(path))

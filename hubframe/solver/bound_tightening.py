@@ -11,8 +11,8 @@ import numpy as np
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.program.cones import A
 from hubframe.program.program import Program
+from hubframe.program.propagation import propagate
 from hubframe.solver.clock import Clock
-from hubframe.solver.propagation import propagate
 
 _MOST_PASSES, _ROUNDS_IN_A_PASS = 12, 200
 _MARGIN = 1e-7
@@ -38,7 +38,7 @@ def _ranges(program: Program, lines: Ints, clock: Clock) -> Floats | None:
     """The least and the most of P, Q, l and u: (2, 4, lines). The rows and l = (P² + Q²) / u narrow them in turn."""
     currents = program.cones.part(A, lines)[0].indices
     for _ in range(_MOST_PASSES):
-        if (bounds := propagate(program, _ROUNDS_IN_A_PASS, clock)) is None:
+        if (bounds := propagate(program, _ROUNDS_IN_A_PASS, clock.check)) is None:
             return None
         lower, upper = bounds
         low, high = ranges = program.cones.ranges(lower, upper)[:, :, lines]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hubframe.program.program import Program
+from hubframe.program.scaling import Scaling
 from hubframe.program.solution import Point
 from hubframe.solver.accuracy import Accuracy
 from hubframe.solver.clock import Clock, Stopped
@@ -20,7 +21,8 @@ def solve_near(program: Program, point: Point, clock: Clock) -> Point | None:
 
     Decisions are fixed. A switch, such as a store's mode, is fixed only where it would not be roundable.
     """
-    x = np.r_[point.x, np.zeros(program.columns - len(point.x))]
+    scaling = Scaling.of(program)
+    program, x = scaling.applied(program), np.r_[point.x, np.zeros(program.columns - len(point.x))] * scaling.columns
     program = replace(program, cuts=cuts_near(program, program.cuts, x))
     relaxation, rounding, accuracy = Relaxation(program, clock), Rounding(program), Accuracy(program)
     fixing = Fixing.at(x, point.fixed if relaxation.is_interior_point else rounding.decisions)
@@ -39,4 +41,4 @@ def solve_near(program: Program, point: Point, clock: Clock) -> Point | None:
             penalty = penalty.updated(x, errors, relaxed.duals, lowers=False)
     except Stopped:
         return None
-    return found
+    return found and scaling.undone(found)

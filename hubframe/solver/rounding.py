@@ -55,11 +55,13 @@ class Rounding:
         values = x[self._integers]
         down = np.floor(values + _WHOLE)
         fraction = values - down
-        fractional = fraction > _WHOLE
         activity = (self._matrix @ x)[self._row]
         harm_down = self._by_column(self._excess(activity - self._entry * fraction[self._column]))
         harm_up = self._by_column(self._excess(activity + self._entry * (1 - fraction)[self._column]))
-        up = np.where(self._is_switch & (harm_up != harm_down), harm_up < harm_down, fraction >= threshold)
+        # Behind a big-M, even a trace of a binary may be in use.
+        fractional = (fraction > _WHOLE) | ((fraction > 0) & (harm_down > 0))
+        reaches = (fraction >= threshold) | ((threshold < 0.5) & (harm_down > 0))
+        up = np.where(self._is_switch & (harm_up != harm_down), harm_up < harm_down, reaches)
         rounded = x.copy()
         rounded[self._integers] = down + (up & fractional) + 0.0
         broken = self._by_column(self._excess((self._matrix @ rounded)[self._row])) > 0

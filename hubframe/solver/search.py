@@ -9,6 +9,7 @@ import numpy as np
 
 from hubframe.program.program import NO_STEP, Program
 from hubframe.program.solution import Solution, Stage, Status, Stop
+from hubframe.solver.big_m import loose_rows, with_cost_cutoff, with_tight_big_m
 from hubframe.solver.bound_tightening import with_secant_cuts
 from hubframe.solver.branch_and_bound import branch_and_bound
 from hubframe.solver.clock import Clock, Stopped
@@ -37,6 +38,7 @@ def solve(program: Program, settings: Settings) -> Solution:
     stopped = False
     try:
         with search.clock.running():
+            search.work_on(with_tight_big_m(search.program, search.clock))
             if settings.solver == "scip":
                 _ask_scip(search)
             else:
@@ -47,7 +49,8 @@ def solve(program: Program, settings: Settings) -> Solution:
         search.log.close()
     status = search.proof if search.best is None else Status.OPTIMAL if search.is_done else Status.FEASIBLE
     stop = Stop.INTERRUPT if search.clock.interrupted else Stop.TIME_LIMIT if stopped or search.was_cut_short else None
-    return Solution(status, search.best, search.bound, stop, tuple(search.log.entries))
+    best = search.best and search.scaling.undone(search.best)
+    return Solution(status, best, search.bound, stop, tuple(search.log.entries), loose_rows(search.program))
 
 
 def _ask_scip(search: Search) -> None:
@@ -70,7 +73,7 @@ class _Stages:
         self._search, self._program = search, search.program
         self._steps: Steps | None = None
 
-    def run(self) -> None:
+    def run(self, may_tighten: bool = True) -> None:
         search = self._search
         relaxed = search.relaxation.solve()
         search.prove(relaxed.status)
@@ -80,8 +83,13 @@ class _Stages:
         inexact = search.accuracy.measure(relaxed.x).inexact
         # Where the nearest integers are infeasible, switching more on usually is not.
         for threshold in (0.5, 1e-6):
-            if search.best is None:
+            if search.best is None or (not may_tighten and not search.is_done):
                 refine(search, Stage.ROUNDING, first=relaxed, threshold=threshold, hasty=True)
+        may_tighten = may_tighten and search.best is not None and not search.is_done
+        if may_tighten and (tighter := with_cost_cutoff(self._program, search.cost, search.clock)) is not None:
+            search.work_on(tighter)
+            _Stages(search).run(may_tighten=False)
+            return
         if not search.is_done and not (search.is_inexact and inexact.any()):
             self._choose_integers(Root.of(search, search.relaxation, relaxed))
         if not search.is_done and (search.is_inexact or inexact.any() or search.best is None):

@@ -5,6 +5,7 @@ import math
 from hubframe.algebra.terms import Ints
 from hubframe.program.check import faults_of
 from hubframe.program.program import Program
+from hubframe.program.scaling import Scaling
 from hubframe.program.solution import Point, Stage, Status, gap_between
 from hubframe.solver.accuracy import Accuracy
 from hubframe.solver.clock import Clock
@@ -16,9 +17,9 @@ from hubframe.solver.settings import Settings
 
 class Search:
     def __init__(self, program: Program, settings: Settings, clock: Clock) -> None:
-        self.program, self.settings, self.clock, self.log = program, settings, clock, Log(clock, settings)
-        self.relaxation, self.rounding = Relaxation(program, clock), Rounding(program)
-        self.accuracy = Accuracy(program)
+        self.settings, self.clock, self.log = settings, clock, Log(clock, settings)
+        self._original, self.scaling = program, Scaling.of(program)
+        self.work_on(self.scaling.applied(program))
         self.gap = max(settings.gap, 1e-9)
         self.best: Point | None = None
         self.bound = -math.inf
@@ -26,6 +27,11 @@ class Search:
         """INFEASIBLE or UNBOUNDED, once a stage has shown it."""
         self.was_cut_short = False
         """Whether a stage ended early to leave time for others."""
+
+    def work_on(self, program: Program) -> None:
+        """The stages see the original program scaled, and perhaps tightened. Its optimum is the same."""
+        self.program, self.relaxation = program, Relaxation(program, self.clock)
+        self.rounding, self.accuracy = Rounding(program), Accuracy(program)
         self.unroundable: Ints = self.rounding.decisions
         """The decisions, and the switches that have at some time not been free to round."""
 
@@ -53,7 +59,7 @@ class Search:
 
     def offer(self, stage: Stage, point: Point) -> bool:
         """Keep the point if it is the best so far. False if it fails the final check, which all must pass."""
-        if faults_of(self.program, point.x, point.cost):
+        if faults_of(self._original, point.x / self.scaling.columns, point.cost):
             return False
         if point.cost < self.cost:
             self.best = point

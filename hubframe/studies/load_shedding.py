@@ -44,6 +44,7 @@ class _LoadShedding:
         self._only_draws = np.ones(self._shape, dtype=bool)
         for most in self._most.values():
             self._only_draws &= most <= _NOTHING_MW
+        self._has_state = bool(self._block.states)
         self._counted = {carrier: np.zeros(self._shape, dtype=bool) for carrier in self._energies}
 
     @cached_property
@@ -87,7 +88,7 @@ class _LoadShedding:
     def _sheds_plainly(self, carrier: str) -> Mask:
         """A fixed demand with no state, whose variables can just cancel it. All that they take off it is unserved."""
         is_plain = (self._own[carrier].const < 0) & (np.abs(self._most[carrier]) <= _NOTHING_MW)
-        return np.asarray(is_plain & (not self._block.states))
+        return np.asarray(is_plain & (not self._has_state))
 
     def _keep_demanding(self, costs: dict[str, Terms]) -> None:
         """With its costs gone, a unit would give up its demand for nothing, unseen. So it keeps to the least of them.

@@ -73,7 +73,7 @@ def outages(
         Task(fingerprint(job, step, int(lengths[step]), record.history_at(step, depth)), partial(prepare, step))
         for step in range(faults)
     ]
-    done = run_tasks(tasks, "fault", cluster, checkpoints, progress)
+    done = run_tasks(tasks, faults, "fault", cluster, checkpoints, progress)
     notes = [*grid_notes, *_differences(dataset, whole.window(0, faults))]
     if cut := int((lengths < length).sum()):
         notes.append(f"The case's horizon cuts the last {count(cut, 'fault')} short of {hours:g} h.")

@@ -3,9 +3,9 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import HubframeError, InputError
 from hubframe.execution.checkpoints import Folder
-from hubframe.execution.cluster import Cluster, Task, Work, failure, run_tasks
+from hubframe.execution.cluster import Cluster, Task, failure, run_tasks
 from hubframe.execution.fingerprint import case_fingerprint, fingerprint
+from hubframe.io.files_read import tracking_reads
 from hubframe.model.power_flow.choice import model_name
 from hubframe.results import FORMAT
 from hubframe.solver import Settings
@@ -58,39 +59,42 @@ def sweep(
     settings, cluster = Settings(gap, time_limit, threads, solver=solver), Cluster(workers, scheduler, threads)
     zone, name, rows = resolved(case).time.zone, model_name(model), read_variants(values)
 
-    def plan(row: Row) -> tuple[str, Work]:
-        changed = resolved(case.with_values(row))
-        how = name, settings, Windows.parse(changed.time, window, lookahead)
-        return fingerprint(case_fingerprint(changed), how), partial(_run, changed, *how)
-
-    def prepare(row: Row, expected: str) -> Work:
-        key, work = plan(row)
-        if key != expected:
-            raise InputError("A file that the case reads has changed since the sweep began. Run it again.")
-        return work
-
-    tasks: list[Task | InputError] = []
-    for row in rows:
+    def plan(row: Row) -> Task | InputError:
         try:
-            key = plan(row)[0]
-            tasks.append(Task(key, partial(prepare, row, key)))
+            changed = resolved(case.with_values(row))
+            how = name, settings, Windows.parse(changed.time, window, lookahead)
         except InputError as error:
-            tasks.append(error)
-    _refuse_hopeless(rows, tasks)
-    done = run_tasks([task for task in tasks if isinstance(task, Task)], "run", cluster, checkpoints, progress)
-    return Study(_collect(rows, [done[t.key] if isinstance(t, Task) else failure(t) for t in tasks], zone))
+            return error
+        return Task(fingerprint(case_fingerprint(changed), how), lambda: partial(_run, changed, *how))
+
+    outcomes: list[str | xr.Dataset] = []
+
+    def tasks() -> Iterator[Task | None]:
+        for task in map(plan, rows):
+            if files.changed is not None:
+                raise InputError(f"{files.changed} has changed since the sweep began. Run it again.")
+            outcomes.append(task.key if isinstance(task, Task) else failure(task))
+            yield task if isinstance(task, Task) else None
+
+    with tracking_reads() as files:
+        _refuse_hopeless(rows, plan)
+        done = run_tasks(tasks(), len(rows), "run", cluster, checkpoints, progress)
+    return Study(_collect(rows, [done[key] if isinstance(key, str) else key for key in outcomes], zone))
 
 
-def _refuse_hopeless(rows: Sequence[Row], tasks: Sequence[Task | InputError]) -> None:
+def _refuse_hopeless(rows: Sequence[Row], plan: Callable[[Row], Task | InputError]) -> None:
     """A fault in every row, or a path that no row can set, is a mistake in the sweep and not a finding."""
-    if isinstance(first := tasks[0], InputError) and all(isinstance(task, InputError) for task in tasks):
+
+    @cache
+    def fault(at: int) -> InputError | None:
+        return task if isinstance(task := plan(rows[at]), InputError) else None
+
+    if (first := fault(0)) and all(map(fault, range(len(rows)))):
         raise first
     for path in _paths(rows):
-        own = [task for row, task in zip(rows, tasks, strict=True) if path in row]
-        if isinstance(own[0], InputError) and all(
-            isinstance(t, InputError) and _UNKNOWN_NAME.search(str(t)) for t in own
-        ):
-            raise own[0]
+        own = [at for at, row in enumerate(rows) if path in row]
+        if (first := fault(own[0])) and all(_UNKNOWN_NAME.search(str(fault(at))) for at in own):
+            raise first
 
 
 def _paths(rows: Sequence[Row]) -> list[str]:

@@ -35,6 +35,8 @@ def read_variants(given: Any) -> list[Row]:
         rows = list(given) if isinstance(given, Iterable) else [given]
         if not all(isinstance(row, Mapping) for row in rows):
             raise InputError(f"Give a grid such as {_EXAMPLE}, a list of one mapping for each run, or a table.")
+    if len(rows) > MOST_RUNS:
+        raise InputError(f"The table has {len(rows):,} runs, and the limit is {MOST_RUNS:,}. Split it.")
     if not any(rows):
         raise InputError(f"The sweep varies nothing. Give values by their path, as in {_EXAMPLE}.")
     return [{str(path): _plain(value) for path, value in row.items()} for row in rows]

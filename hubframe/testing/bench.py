@@ -60,7 +60,7 @@ class Run:
     def of(cls, built: BuiltModel, program: Program | None = None) -> "Run":
         program = program or built.program()
         solution, point = search(built, program, SETTINGS, Clock(SETTINGS.time_limit))
-        x = built.tidy(point.x)
+        x = built.tidy(point.x, program)
         return cls(built, x, max(float(program.cost @ x + program.offset) - solution.bound, 0))
 
     @property

@@ -15,14 +15,19 @@ from hubframe.assets.block_data import POWER, BlockData, injection_column
 from hubframe.assets.building import time_axis
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.built import BuiltModel
+from hubframe.program.program import Program
 from hubframe.results import FORMAT
-from hubframe.workflows.dispatch import Checked, bill_difference
+from hubframe.workflows.dispatch import Checked
+from hubframe.workflows.realised_cost import extra_cost
 
 LOSSES = ("network", "losses")
 """The asset and the kind under which network.cost_losses is booked."""
+_ADDED = "added to the model"
 
 
-def assemble(built: BuiltModel, x: Floats, checked: Checked, prices: Mapping[str, Floats]) -> xr.Dataset:
+def assemble(
+    built: BuiltModel, program: Program, x: Floats, checked: Checked, prices: Mapping[str, Floats]
+) -> xr.Dataset:
     """Everything but the summary. `prices` is by carrier, (places, steps)."""
     case, flow = built.case, checked.flow
     slack_vm_pu = _slack_voltages(case, checked)
@@ -32,11 +37,16 @@ def assemble(built: BuiltModel, x: Floats, checked: Checked, prices: Mapping[str
         for kind, cost in block.costs.items()
         for name, values in zip(block.names, cost.value(x), strict=True)
     }
-    difference = sum(bill_difference(built, x, checked).values(), np.zeros(built.steps))
+    difference = extra_cost(built, program, x, checked)
+    # What was put into linopy's objective directly belongs to no asset or step, and is spread evenly.
+    added = program.cost_of(x) - sum(values.sum() for values in costs.values())
     if case.cost_losses is not None:
         scheduled, realised = _cost_of_losses(built, x, checked, case.cost_losses)
         costs[LOSSES] = costs.get(LOSSES, 0) + scheduled
         difference += realised - scheduled
+        added -= 0 if built.circuit is None else scheduled.sum()
+    if abs(added) > 1e-9 * max(abs(program.cost_of(x)), 1):
+        costs[_ADDED, _ADDED] = np.full(built.steps, added / built.steps)
     cost = _table(list(costs.values()), built.steps)
     profiles = given_profiles(case)
     pooled = {carrier: price[0] for carrier, price in prices.items() if carrier != POWER or case.feeder is None}
@@ -73,7 +83,7 @@ def _cost_of_losses(built: BuiltModel, x: Floats, checked: Checked, price: Float
     modelled, price = built.power_flow.losses_mw, price * built.horizon.hours
     realised = price * checked.flow.power.real.sum(axis=1)
     if built.circuit is None:
-        return np.nan_to_num(realised), realised
+        return realised, realised
     return price * (0 if modelled is None else modelled.value(x)), realised
 
 

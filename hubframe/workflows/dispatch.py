@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import xarray as xr
 
 from hubframe.ac_check import AcFlow, Connection, Dispatch, GridFormingUnit, Violation, check_ac
 from hubframe.algebra.terms import Floats
@@ -77,21 +76,3 @@ def check_solution(built: BuiltModel, x: Floats, *, progress: bool = False) -> C
     ]
     distances.sort(key=lambda violation: -(violation.value or 0) / (violation.limit or 1))
     return Checked(dispatch, replace(flow, violations=[*flow.violations, *distances]))
-
-
-def bill_difference(built: BuiltModel, x: Floats, checked: Checked) -> dict[str, Floats]:
-    """For each grid connection and step, what the exchange that AC found costs beyond that in the solution."""
-    differences: dict[str, Floats] = {}
-    position = {name: at for at, name in enumerate(checked.dispatch.units)}
-    for block in built.blocks:
-        if block.connection is not None:
-            scheduled = block.injections[POWER].value(x)
-            found = checked.flow.power.real[:, [position[name] for name in block.names]].T
-            unknown = np.isnan(found)
-            bills = [
-                block.connection.bill(xr.DataArray(p, coords=block.coords, dims=tuple(block.coords.sizes)))
-                for p in (np.where(unknown, scheduled, found), scheduled)
-            ]
-            difference = (bills[0] - bills[1]).transpose(*block.coords.sizes).values
-            differences.update(zip(block.names, np.where(unknown, np.nan, difference), strict=True))
-    return differences

@@ -1,7 +1,7 @@
 """Makes the result of a search: its schedule, its status, and the reason for that."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,10 @@ def result_of(
     explained: Explanation,
     settings: Settings,
     timings: Mapping[str, float],
-    start_notes: Iterable[str],
+    start_facts: Mapping[str, Any],
 ) -> Result:
-    dataset = assemble(built, x, checked, explained.prices)
+    dataset = assemble(built, program, x, checked, explained.prices)
     dataset["deliberate_losses_mw"] = "time", explained.deliberate_losses_mw
-    cost = program.cost_of(x)
-    if abs(added := cost - float(dataset["cost"].sum())) > 1e-9 * max(abs(cost), 1):
-        dataset = _with_added_cost(dataset, added)
     notes = [*built.notes, *checked.flow.notes, *explained.notes]
     if any(entry["unit"] is None for entry in grid_forming(dataset, built.case)):
         notes += infeasibility.could_form_grid(built)
@@ -42,11 +39,12 @@ def result_of(
         dataset,
         built.case,
         status=solution.status.name.lower(),
-        reason=_reason(program, solution, settings),
+        reason=_reason(built, program, solution, settings),
         model=built.name,
         bound=solution.bound,
         violations=listed(checked.flow.violations),
-        notes=[*notes, *start_notes],
+        notes=[*notes, *start_facts.get("notes", ())],
+        carried_state=start_facts.get("carried_state"),
         binding_limits=explained.binding_limits,
         timings=timings,
         **search_record(solution),
@@ -65,7 +63,7 @@ def _logged(entry: LogEntry) -> dict[str, Any]:
     return {"seconds": round(entry.seconds, 3), "stage": str(entry.stage), **known}
 
 
-def _reason(program: Program, solution: Solution, settings: Settings) -> str | None:
+def _reason(built: BuiltModel, program: Program, solution: Solution, settings: Settings) -> str | None:
     if solution.status is Status.OPTIMAL:
         return None
     if solution.stopped_by is Stop.INTERRUPT:
@@ -77,15 +75,6 @@ def _reason(program: Program, solution: Solution, settings: Settings) -> str | N
             f"The gap stays open: in {inexact} step{'s' * (inexact > 1)} the bound may count on line losses "
             "that cannot occur. The search ended when the cost stopped falling."
         )
+    if len(solution.loose_rows):
+        return f"The gap stays open. {infeasibility.oversized_ratings(built, program, solution)}"
     return "The search stalled before the gap was proven."
-
-
-def _with_added_cost(dataset: Any, added: float) -> Any:
-    """What was put into linopy's objective directly belongs to no asset or step, and is spread evenly."""
-    share = added / dataset.sizes["time"]
-    wider = dataset.pad(cost_item=(0, 1))
-    wider["cost"][:, -1] = share
-    names = {
-        key: ("cost_item", np.append(dataset[key].values, "added to the model")) for key in ("cost_asset", "cost_kind")
-    }
-    return wider.assign_coords(names).assign(realised_cost=dataset["realised_cost"] + share).assign_attrs(dataset.attrs)

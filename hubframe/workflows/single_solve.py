@@ -1,7 +1,8 @@
 """One solve: case, model, program, solution, AC check, result."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from hubframe import solver
 from hubframe.algebra.terms import Floats
@@ -28,21 +29,22 @@ def solve_once(
     model: str = DEFAULT_MODEL,
     history: Mapping[str, Past] | None = None,
     restrict: Callable[[BuiltModel, Program], Program] | None = None,
-    notes: Iterable[str] = (),
+    start_facts: Mapping[str, Any] | None = None,
 ) -> tuple[Result, Floats]:
-    """The result, and the value of each variable. `restrict` may tighten the program's bounds."""
+    """The result, and the value of each variable. `restrict` may tighten bounds, and break ties in the cost."""
     began = time.perf_counter()
     built = case if isinstance(case, BuiltModel) else build_model(case, model, history=history)
-    program = restrict(built, built.program()) if restrict else built.program()
+    program = built.program()
+    searched = restrict(built, program) if restrict else program
     build_seconds, clock = time.perf_counter() - began + built.seconds * (built is case), overtime(settings)
 
-    solution, point = search(built, program, settings, clock)
-    explained = explain(built, program, point, clock, with_limits=settings.needs_bound)
-    x, solve_seconds = built.tidy(point.x), clock.elapsed
+    solution, point = search(built, searched, settings, clock)
+    explained = explain(built, searched, point, clock, with_limits=settings.needs_bound)
+    x, solve_seconds = built.tidy(point.x, program), clock.elapsed
 
     checked = check_solution(built, x, progress=settings.progress)
     timings = {"build": build_seconds, "solve": solve_seconds, "validate": clock.elapsed - solve_seconds}
-    return result_of(built, program, solution, x, checked, explained, settings, timings, notes), x
+    return result_of(built, program, solution, x, checked, explained, settings, timings, start_facts or {}), x
 
 
 def overtime(settings: Settings) -> Clock:
@@ -66,5 +68,7 @@ def search(built: BuiltModel, program: Program, settings: Settings, clock: Clock
         raise NoScheduleError(f"No schedule was found within {settings.time_limit:g} s. Raise the time limit.")
     if solution.status is Status.UNBOUNDED:
         raise NoScheduleError(f"No schedule: {infeasibility.explain_unbounded(built, program, clock)}")
+    if solution.status is Status.UNKNOWN and len(solution.loose_rows):
+        raise InputError(f"No schedule was found. {infeasibility.oversized_ratings(built, program, solution)}")
     opening = "No schedule" if solution.status is Status.INFEASIBLE else "No schedule found, though none is ruled out"
     raise NoScheduleError(f"{opening}: {infeasibility.explain_infeasible(built, program, clock)}")

@@ -4,9 +4,6 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from functools import partial
 
-import numpy as np
-
-from hubframe.algebra.terms import Floats
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError
@@ -56,9 +53,7 @@ def solve(
             raise InputError("A built model is solved in one piece, from its own state. Pass the case instead.")
         if model not in (None, case._built.name):
             raise InputError(f'This model was built as "{case._built.name}". Pass model="{model}" to build.')
-        result, x = solve_once(case._built, settings)
-        _write_back(case._built, x)
-        return result
+        return _solve_model(case._built, settings)
     if at is not None and start_from is None:
         raise InputError("A time to start at needs an earlier result to start from. Give one, or change time.start.")
     if measured is not None and not isinstance(measured, Mapping):
@@ -78,16 +73,18 @@ def solve_resolved(
     start: Start,
     checkpoints: Folder | None = None,
 ) -> Result:
+    case.refuse_too_large(windows.kept + windows.lookahead if windows else None)
     if windows is not None:
         with open_checkpoints(checkpoints, "window") as saved:
             return RollingHorizon(case, model, settings, windows, start, saved).run()
-    return solve_once(case, settings, model, start.history, partial(with_ends, ends=start.ends), start.notes)[0]
+    return solve_once(case, settings, model, start.history, partial(with_ends, ends=start.ends), start.facts)[0]
 
 
-def _write_back(built: BuiltModel, x: Floats) -> None:
-    """So that variables which the user added to the linopy model can be read from it."""
-    model = built.horizon.model
-    for _, variable in model.variables.items():
-        labels = variable.labels
-        variable.solution = labels.copy(data=np.where(labels.values >= 0, x[labels.values], np.nan))
-    model.status, model.termination_condition = "ok", "optimal"
+def _solve_model(built: BuiltModel, settings: Settings) -> Result:
+    """Tells linopy the outcome too, so that variables which the user added can be read from it."""
+    shared = built.horizon.model
+    shared.show(None, "warning", "unknown")
+    result, x = solve_once(built, settings)
+    unproven = {"time_limit": "time_limit", "interrupt": "user_interrupt", None: "suboptimal"}
+    shared.show(x, "ok", "optimal" if result.status == "optimal" else unproven[result.summary["stopped_by"]])
+    return result

@@ -34,11 +34,12 @@ def finish(
     notes: Iterable[str] = (),
     bound: float | None = None,
     reason: str | None = None,
+    carried_state: Mapping[str, Any] | None = None,
     **more: Any,
 ) -> Result:
     """Add the summary. `violations` are as `listed` gives them; `more` adds to the summary or replaces its entries."""
-    totals = dataset["cost"].sum("time")
-    cost, violations = float(totals.sum()), list(violations)
+    totals = dataset["cost"].sum("time", skipna=False)
+    cost, violations = float(totals.values.sum()), list(violations)
     # A schedule within the tolerances can undercut the bound by a hair.
     bound = None if bound is None or not math.isfinite(bound) else min(bound, cost)
     has_network = "vm_ac_pu" in dataset
@@ -47,7 +48,7 @@ def finish(
     summary = {
         "status": status,
         "reason": reason,
-        "cost": cost,
+        "cost": _known(cost),
         "bound": bound,
         "gap": None if bound is None else gap_between(cost, bound),
         "model": model,
@@ -73,6 +74,8 @@ def finish(
         "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
         "versions": _versions(),
     }
+    if carried_state is not None:
+        dataset = dataset.assign_attrs(carried_state=json.dumps(carried_state))
     return Result(dataset.assign_attrs(summary=json.dumps(summary | more)))
 
 
@@ -114,9 +117,10 @@ def grid_forming(dataset: xr.Dataset, case: ResolvedCase) -> list[dict[str, Any]
     return [{"time": times[step].isoformat(), "unit": unit} for step, unit in sorted(entries, key=lambda e: e[0])]
 
 
-def _totals(totals: xr.DataArray, key: str) -> dict[str, float]:
-    sums = pd.Series(totals.values).groupby(totals[key].values, sort=False).sum()
-    return {str(name): float(value) + 0.0 for name, value in sums.items()}
+def _totals(totals: xr.DataArray, key: str) -> dict[str, float | None]:
+    groups, names = pd.factorize(totals[key].values)
+    sums = np.bincount(groups, totals.values, len(names))
+    return {str(name): _known(float(value) + 0.0) for name, value in zip(names, sums, strict=True)}
 
 
 def _extreme(values: xr.DataArray, pick: Any) -> float | None:
@@ -126,8 +130,11 @@ def _extreme(values: xr.DataArray, pick: Any) -> float | None:
 
 def _total(values: xr.DataArray) -> float | None:
     """Unknown if any step is."""
-    total = float(values.values.sum())
-    return None if math.isnan(total) else total
+    return _known(float(values.values.sum()))
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 @cache

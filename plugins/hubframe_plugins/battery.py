@@ -9,7 +9,7 @@ class Battery(Inverter, Storage):
     """A store of electricity.
 
     p = discharge - charge
-    reserve <= discharge_max - p, and reserve * reserve_h must be in store at the step's end
+    reserve <= discharge_max - p, and reserve * reserve_h must be in store at the step's start and end
     """
 
     type = "battery"
@@ -27,4 +27,5 @@ class Battery(Inverter, Storage):
             if self.s_max_mva is not None:
                 m.require(reserve + p <= self.s_max_mva, "reserve power")
             m.require(reserve * self.reserve_h <= deliverable_mwh, "reserve energy")
+            self._hold_at_start(m, reserve * self.reserve_h)
             m.offer("reserve", reserve)

@@ -46,7 +46,7 @@ class CommittedUnit(Asset):
     ramp_mw_per_h: PositiveFloat | None = None
     """Fastest change of power, up or down."""
     initial_p_mw: NonNegativeFloat | None = None
-    """Power before the first step. Without it, the first step has no ramp limit."""
+    """Power before the first step. Without it, a unit that is on has no ramp limit in the first step."""
     co2_t_per_mwh: NonNegativeFloat = 0
     """Emissions per MWh of power. Leave it out where the fuel's supply counts them."""
 
@@ -72,7 +72,11 @@ class CommittedUnit(Asset):
         if self.ramp_mw_per_h is not None:
             ramp = self.ramp_mw_per_h * m.dt
             leap = np.maximum(ramp, p_min)
-            rise = p - m.previous(p, self.initial_p_mw)
+            initial = self.initial_p_mw if self.initially_on else 0
+            # Before the first step, off means no power, and a measured power out of range can still come back into it.
+            given = m.initial("p_mw", 0 if initial is None else initial)
+            taken = (m.initial("on", self.initially_on) > 0.5) * given.clip(p_min - ramp, p_max + ramp)
+            rise = p - m.previous(p, initial) - (taken - given) * (m.hour == 0)
             m.require(rise <= ramp * (on - start) + leap * start, "ramp up")
             m.require(-rise <= ramp * (on - start) + leap * stop, "ramp down", where=self.in_service)
 

@@ -13,13 +13,14 @@ class EVCharger(Asset):
 
     power drawn <= charge_max * the share of the step for which it is plugged in
     due = previous due - (efficiency * power drawn + shed) * dt,  from energy_due_mwh down to 0
-    due <= efficiency * charge_max * hours left until departure
+    due <= efficiency * charge_max * hours in service until departure
     cost = shed_cost * shed
 
     So a stay that outlasts the horizon leaves only what can still be charged. One wholly outside it asks for nothing.
     """
 
     type = "ev_charger"
+    state_applies_between = ("arrival", "departure")
 
     arrival: Moment
     """When it is plugged in."""
@@ -58,5 +59,5 @@ class EVCharger(Asset):
             settled = settled + shed
         due = m.var("due_mwh")
         m.require(due == m.previous(due, self.energy_due_mwh) - settled * m.dt, "energy due")
-        hours_left = (self.departure - step_end).clip(min=0)
+        hours_left = m.hours_in_service_until(self.departure)
         m.require(due <= hours_left * self.charge_max_mw * self.efficiency, "charged by departure", where=plugged)

@@ -57,6 +57,8 @@ class PCC(Asset):
         m.offer("co2", self.co2_t_per_mwh * bought)
         # Elsewhere, buying and selling at once loses money or cancels out.
         tempting = (export_price > self.price) | ((export_price == self.price) & (self.co2_t_per_mwh > 0))
+        # A subclass may add costs that make it pay.
+        tempting = tempting | (type(self).build is not PCC.build)
         buying = m.binary("buying", where=tempting, hidden=True)
         m.require(bought <= _REACH * rating * buying, "one meter", where=tempting)
         m.require(sold <= export_max * (1 - buying), "one meter", where=tempting)

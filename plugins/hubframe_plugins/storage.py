@@ -19,7 +19,7 @@ class Storage(Asset):
     cost = cost_wear * discharge
 
     A store that starts outside its limits only moves towards them until it is back, and then stays inside.
-    It must be back by the end, or as near as its ratings allow.
+    Unless its end is free, it must be back by the end, or as near as its ratings allow.
     """
 
     capacity_mwh: PositiveFloat
@@ -100,13 +100,27 @@ class Storage(Asset):
         m.require(discharge <= discharge_max * back, "no discharge below the limit", where=below)
         m.require(energy <= start - (start - ceiling) * back, "highest level", where=above)
         m.require(charge <= self.charge_max_mw * back, "no charge above the limit", where=above)
-        m.require_at_end(energy >= np.minimum(floor, highest), "back within limits", where=below)
-        m.require_at_end(energy <= np.maximum(ceiling, lowest), "back within limits", where=above)
+        if not (isinstance(self.soe_end, str) and self.soe_end == "free"):
+            m.require_at_end(energy >= np.minimum(floor, highest), "back within limits", where=below)
+            m.require_at_end(energy <= np.maximum(ceiling, lowest), "back within limits", where=above)
         # Until it is back above the lower limit, it may deliver nothing.
         usable = m.var("usable_mwh", hidden=True)
         m.require(usable <= energy - held_floor * (1 - below * (1 - back)), "usable energy")
         m.require(usable <= self.capacity_mwh * back, "usable energy", where=below)
         return usable * out_of
+
+    def _hold_at_start(self, m: Block, needed_mwh: Any) -> None:
+        """Require that it could deliver so much at the start of each step."""
+        floor = self.soe_min * self.capacity_mwh
+        initial: Any = "cyclic" if self.soe_start is None else self.soe_start * self.capacity_mwh
+        start = m.initial("energy_mwh", floor if self.soe_start is None else initial)
+        out_of: Any = self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency
+        # A step may start below the lower limit: at first, or after a standing loss while out of service.
+        may_be_low = (start < floor * (1 - 1e-6)) | (self.standing_loss_per_h * floor > 0)
+        low = m.binary("starts_low", where=may_be_low, hidden=True) if may_be_low.any() else 0
+        usable = m.previous(m["energy_mwh"], initial) - floor * (1 - low)
+        m.require(needed_mwh <= (usable + (floor - start).clip(min=0) * ~may_be_low) * out_of, "reserve energy")
+        m.require(needed_mwh <= self.capacity_mwh * (1 - low), "reserve energy", where=may_be_low)
 
     def _decay(self, hours: Any) -> tuple[Any, Any]:
         """The share of the content left after so many hours, and the energy left of a steady 1 MW during them."""

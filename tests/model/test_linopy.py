@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import pytest
 import xarray as xr
-from cases import battery, case, load, pcc, solve
+from cases import battery, case, load, pcc, solve, two_buses
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -157,3 +157,81 @@ def test_convex_pieces_tile_any_star(radii, reverse):
     for piece in pieces:
         edges = np.diff(np.array([*piece, *piece[:2]]), axis=0)
         assert (edges[:-1, 0] * edges[1:, 1] - edges[:-1, 1] * edges[1:, 0] > -1e-9).all()
+
+
+def test_linopys_own_solve_is_right_or_refused():
+    model = arbitrage()
+    model.linopy.solve(solver_name="highs", output_flag=False)
+    assert model["cell.p_mw"].solution.values == pytest.approx([-1, 0.81])
+    # Without the circle, 1.1 MW would pass through 1 MVA.
+    model = hf.build(case(1, grid=pcc(10, s_max_mva=1), site=load(2, shed_cost=100)))
+    with pytest.raises(hf.InputError, match=r"lacks the cones.*hubframe.solve"):
+        model.linopy.solve(solver_name="highs", output_flag=False)
+    assert model.linopy.status != "ok"
+
+
+def test_linopys_own_file_warns_of_the_cones(tmp_path):
+    with pytest.warns(UserWarning, match="model.to_file"):
+        arbitrage().linopy.to_file(tmp_path / "part.lp")
+
+
+def test_linopy_is_told_the_results_own_status():
+    model = arbitrage()
+    hf.solve(model)
+    assert model.linopy.termination_condition == "optimal"
+    model.linopy.add_constraints(model["cell.p_mw"] >= 2, name="too much")
+    with pytest.raises(hf.NoScheduleError):
+        hf.solve(model)
+    assert model.linopy.status != "ok"
+    sun = {"type": "pv", "bus": 2, "available_mw": 0.1, "s_max_mva": 2}
+    model = hf.build(case(2, network=two_buses(4, 4), grid=pcc(-50, bus=1), sun=sun, site=load(0.5, bus=2)))
+    assert (hf.solve(model, gap=0).status, model.linopy.termination_condition) == ("feasible", "suboptimal")
+
+
+def test_a_rule_that_holds_a_peak_up_is_paid_for():
+    model = hf.build(case(2, grid=pcc(10, demand_charge_per_mw=100), site=load([1, 2])))
+    model.linopy.add_constraints(model["grid.peak_mw"] >= 4, name="contracted minimum")
+    result = hf.solve(model)
+    assert (result.cost, result.ac.realised_cost) == pytest.approx((430, 430))
+
+
+def tank(cost):
+    def build(m):
+        drawn, level = m.var("drawn_mw", upper=1), m.var("level_mwh")
+        m.require(level == m.previous(level, 0) + drawn * m.dt, "balance")
+        m.inject("power", -drawn)
+        m.cost_once(cost(drawn, level))
+
+    return asset(build)
+
+
+def test_a_cost_with_no_time_axis_is_counted_once():
+    # Only the hour at 10 pays, and 2 is paid once.
+    unit = tank(lambda _, level: 2 - 15 * level.isel(time=-1))
+    assert solve(2, grid=pcc([10, 20]), a=unit, b=unit).cost == pytest.approx(2 * (-5 + 2))
+    with pytest.raises(hf.InputError, match="A rolling run cannot take"):
+        hf.solve(case(2, grid=pcc([10, 20]), a=unit), window="1h")
+
+
+@pytest.mark.parametrize(
+    ("cost", "says"),
+    [
+        (lambda drawn, level: drawn - 15 * level.isel(time=-1, drop=True), "the same in every step"),
+        (lambda drawn, _: drawn.sum(), "a sum over the units"),
+    ],
+)
+def test_a_cost_that_would_be_counted_too_often_is_refused(cost, says):
+    unit = tank(cost)
+    with pytest.raises(hf.PluginError, match=says):
+        solve(2, grid=pcc(10), a=unit, b=unit)
+
+
+def test_a_raw_objective_counts_in_validate_and_repair_too():
+    def build(m):
+        p = m.var("p_mw", upper=2.5)
+        m.inject("power", p)
+        m.linopy.add_objective((15 * p).sum())
+
+    sells = case(2, grid=pcc([10, 20]), unit=asset(build))
+    result = hf.solve(sells)
+    assert [hf.validate(sells, result).cost, hf.repair(sells, result).cost] == pytest.approx([-12.5, -12.5])

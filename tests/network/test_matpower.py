@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -140,3 +142,15 @@ def test_any_edit_gives_a_feeder_or_a_clean_error(tmp_path_factory, edits):
         assert np.isfinite(read(tmp_path_factory.mktemp("fuzz"), text).feeder([]).impedance).all()
     except InputError as error:
         assert str(error).endswith(".")
+
+
+def test_an_isolated_bus_takes_its_branches_and_generators_with_it(tmp_path, command):
+    (tmp_path / "three.m").write_text(
+        "function mpc = three\nmpc.baseMVA = 10;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 20 1 1.1 0.9; 2 1 2 1 0 0 1 1 0 20 1 1.1 0.9; 3 4 1 0 0 0 1 1 0 20 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 10 -10 1 10 1; 3 5 0 10 -10 1 10 1];\n"
+        "mpc.branch = [1 2 0.05 0.1 0 0 0 0 0 0 1; 2 3 0.02 0.02 0.1 0 0 0 0 0 1];\n"
+    )
+    # Without the second line's charging, V⁴ - 0.96 V² + 0.000625 = 0.
+    lowest = json.loads(command("check", "three.m", "--json")[1])["v_min_pu"]
+    assert lowest == pytest.approx((0.48 + (0.48**2 - 0.000625) ** 0.5) ** 0.5)

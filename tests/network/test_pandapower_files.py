@@ -89,8 +89,8 @@ def test_a_pickle_is_never_opened(solved, tmp_path):
         (lambda net: pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV"), "three-winding.*trafo3w 0"),
         (lambda net: pp.create_impedance(net, 2, 3, 0.1, 0.1, 1, rtf_pu=0.2), "impedance 2-3.*differs by direction"),
         (lambda net: net.line.__setitem__("r_ohm_per_km", float("nan")), "r_ohm_per_km of line 0 is empty"),
-        (lambda net: net.load.__setitem__("bus", 77), "load 0 is at bus 77"),
-        (lambda net: net.trafo.__setitem__("vkr_percent", 50.0), "transformer 0-1: vk_percent"),
+        (lambda net: net.update(load=net.load.assign(bus=77)), "load 0 is at bus 77"),
+        (lambda net: net.update(trafo=net.trafo.assign(vkr_percent=50.0)), "transformer 0-1: vk_percent"),
     ],
 )
 def test_refused_by_name(solved, change, message):

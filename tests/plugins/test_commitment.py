@@ -41,10 +41,11 @@ def heat(mw):
         ([100, 100], {"ramp_mw_per_h": 0.25, "initial_p_mw": 0}, -112.5, [1, 1.25]),
         # It comes down to the minimum before it stops. If a stop could leave any output, 0.
         ([0] * 3, {"ramp_mw_per_h": 0.5, "initial_p_mw": 2, **RUNNING}, 125, [1.5, 1, 0]),
-        # Without initial_p_mw the first step is free. Taken as 0, -50.
-        ([100], {"ramp_mw_per_h": 0.25}, -100, [2]),
+        # Without initial_p_mw the first step is free for a unit that runs, and one that is off starts from 0.
+        ([100], {"ramp_mw_per_h": 0.25, **RUNNING}, -100, [2]),
+        ([100, 100], {"ramp_mw_per_h": 0.25}, -112.5, [1, 1.25]),
         # An outage trips it from full output. Otherwise it would have to ramp down first.
-        ([100, 100], {"ramp_mw_per_h": 0.25, "in_service": [1, 0]}, -100, [2, 0]),
+        ([100, 100], {"ramp_mw_per_h": 0.25, "in_service": [1, 0], **RUNNING}, -100, [2, 0]),
     ],
 )
 def test_commitment(prices, fields, cost, p_mw):

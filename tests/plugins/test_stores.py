@@ -41,7 +41,7 @@ LOSSLESS = {"efficiency": 1}
         # It comes as near as its one hour in service allows. Otherwise there is no schedule.
         (
             [10, 10],
-            {"soe_min": 0.5, "charge_max_mw": 0.1, "in_service": [0, 1], "soe_end": "free", **LOSSLESS},
+            {"soe_min": 0.5, "charge_max_mw": 0.1, "in_service": [0, 1], **LOSSLESS},
             1,
             [0, 0.1],
         ),

@@ -227,3 +227,14 @@ def test_the_command_writes_a_study_and_says_where_the_case_differs(tmp_path, sc
     assert 'other values for "town"' in capsys.readouterr().out
     assert (tmp_path / "out/study.csv").read_text().splitlines()[1].startswith("2026-01-05T00:00:00+01:00,2,4,")
     assert "Unserved power in 2 of 2" in (tmp_path / "out/study.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("shed_cost", [None, 1000])
+@pytest.mark.parametrize("network", [None, two_buses(0.4, 0.2)], ids=["one bus", "a line"])
+def test_a_tripped_engine_serves_nothing_whether_or_not_the_load_has_a_shed_cost(shed_cost, network, scheduler):
+    # It cannot ramp from 1 MW down to the island's 0.1 MW.
+    engine = generator(bus=2, p_min_mw=0.5, cost_power=10, initially_on=True, initial_p_mw=1, ramp_mw_per_h=0.1)
+    whole = case(1, network=network, grid=pcc(100, bus=1), site=load(0.1, bus=2, shed_cost=shed_cost), engine=engine)
+    table = hf.outages(whole, hf.solve(whole), hours=1, scheduler=scheduler).table
+    assert table["unserved_power_mwh"].tolist() == pytest.approx([0.1])
+    assert table["tripped"].tolist() == ["engine"]

@@ -126,3 +126,16 @@ def test_a_users_text_stays_text(file, scheduler, tmp_path):
     hf.sweep(hf.read_case(file), {"assets.cell.soe_end": ["free", "=<img src=x>"]}, scheduler=scheduler).write(tmp_path)
     assert "<img src=x>" not in (tmp_path / "study.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "study.csv")["assets.cell.soe_end"][1] == "'=<img src=x>"
+
+
+def test_a_long_sweep_starts_before_it_has_read_all_its_rows(monkeypatch):
+    read, with_values = [], hf.Case.with_values
+
+    def connect(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(hf.Case, "with_values", lambda self, row: read.append(row) or with_values(self, row))
+    monkeypatch.setattr("hubframe.execution.cluster._connected", connect)
+    with pytest.raises(KeyboardInterrupt):
+        hf.sweep(case(1, grid=pcc(10)), {"assets.grid.price": range(10_000)}, workers=2)
+    assert len(read) <= 4

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from hubframe.algebra.terms import Mask, Terms
+from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.block_data import ELECTRICAL
+from hubframe.errors import quoted
 from hubframe.model.builder import Builder
+from hubframe.model.to_program import read_program
 from hubframe.network import Feeder
+from hubframe.program.propagation import propagate
 
 DARK_RULE = "dark island"
+_ROUNDS = 30
 
 
 def live_trees(builder: Builder, feeder: Feeder, connected: Mask) -> Terms:
@@ -40,19 +44,52 @@ def live_trees(builder: Builder, feeder: Feeder, connected: Mask) -> Terms:
 
 
 def silence_dark_islands(builder: Builder, feeder: Feeder, live: Terms) -> None:
+    """Holds each injection between `live` times its least and its most."""
     maybe_dark = live.const == 0
     if not maybe_dark.any():
         return
-    lower, upper = builder.bounds()
-    injections = [
-        (block, carrier, block.injections[carrier]) for block in builder.electrical_blocks for carrier in ELECTRICAL
-    ]
-    spans = [np.array(injection.span(lower, upper)) for _, _, injection in injections]
-    # A unit with no bound of its own can trade no more than all the others together.
-    everything = 2 * sum(np.where(np.isinf(span), 0, np.abs(span)).max(axis=0).sum(axis=0) for span in spans) + 1
-    for (block, carrier, injection), span in zip(injections, spans, strict=True):
-        tree = feeder.tree[builder.nodes_of(block)]
-        for sign, bound in zip((">=", "<="), np.clip(span, -everything, everything), strict=True):
-            reach = np.minimum(bound, 0) if sign == ">=" else np.maximum(bound, 0)
-            name = f"{block.label}.{DARK_RULE} {carrier} {sign}"
-            builder.rows(name, injection - live[tree] * reach, sign, block.coords, maybe_dark[tree] & (reach != 0))
+    blocks, undecided = builder.electrical_blocks, live.has_variable
+    trees = [feeder.tree[builder.nodes_of(block)] for block in blocks]
+    for carrier in ELECTRICAL:
+        spans = _spans(builder, carrier, trees, undecided)
+        for block, tree, span in zip(blocks, trees, spans, strict=True):
+            for sign, reach in zip((">=", "<="), span, strict=True):
+                # With a little room, it is the unit's own limit that binds and has the worth.
+                most = np.where(np.isfinite(reach), 1.001 * reach, 0)
+                needed = maybe_dark[tree] & (reach != 0) & (np.isfinite(reach) | ~undecided[tree])
+                name = f"{block.label}.{DARK_RULE} {carrier} {sign}"
+                builder.rows(name, block.injections[carrier] - live[tree] * most, sign, block.coords, needed)
+
+
+def _spans(builder: Builder, carrier: str, trees: list[Ints], undecided: Mask) -> list[Floats]:
+    """For each block, the least and the most of its injection and of 0, as (2, units, steps).
+
+    A unit with no limit needs no row if all others are silent, as the balance then silences it too. That fails only
+    where one unit can supply without limit and another can draw without limit.
+    """
+    blocks = builder.electrical_blocks
+    if not blocks:
+        return []
+    tree = np.concatenate(trees)
+
+    def within(lower: Floats, upper: Floats) -> Floats:
+        ends = np.concatenate([block.injections[carrier].span(lower, upper) for block in blocks], axis=1)
+        return np.array([np.minimum(ends[0], 0), np.maximum(ends[1], 0)])
+
+    spans = within(*builder.bounds())
+    if (np.isinf(spans) & undecided[tree]).any():
+        implied = propagate(read_program(builder.horizon, [], 0.0, 0.0, [], []), _ROUNDS)
+        # Rules that contradict each other leave no schedule to protect.
+        derived = np.nan_to_num(spans, posinf=1, neginf=-1) if implied is None else 2 * within(*implied)
+        spans = np.where(np.isinf(spans), derived, spans)
+    draws, supplies = np.isinf(spans) & undecided[tree]
+    names = np.array([name for block in blocks for name in block.names], dtype=object)
+    for unit in np.flatnonzero(supplies.any(axis=1)):
+        takers = (draws & supplies[unit]).any(axis=1) & (tree == tree[unit]) & (names != names[unit])
+        if takers.any():
+            raise builder.case.origin.error(
+                ["assets", names[unit]],
+                f'"{names[unit]}" can supply {carrier} without limit and {quoted(names[takers])} can draw it without '
+                "limit, in an island that may go dark. Give the first, or all of the others, a rating.",
+            )
+    return np.split(spans, np.cumsum([len(own) for own in trees])[:-1], axis=1)

@@ -59,6 +59,9 @@ def read_matpower(origin: str, text: str, f_hz: float | None) -> Elements:
     if not (usable := bus.BASE_KV.between(1e-6, 1e6)).all():
         raise InputError(f"{origin}: bus {bus.BUS_I[~usable].iloc[0]:.0f} has no usable baseKV. Give it its voltage.")
     bus.index = bus.BUS_I.astype(int).to_numpy()
+    # MATPOWER drops every branch of an isolated bus, where pandapower would leave a line charged.
+    isolated = bus.BUS_I[bus.BUS_TYPE == _ISOLATED]
+    branch["BR_STATUS"] = branch.BR_STATUS.mask(branch.F_BUS.isin(isolated) | branch.T_BUS.isin(isolated), 0)
     _add_buses(elements, bus, case.get("bus_name"))
     _add_generators(elements, bus, gen)
     _add_branches(elements, bus.BASE_KV.to_dict(), branch, base.item())
@@ -112,7 +115,7 @@ def _add_buses(elements: Elements, bus: pd.DataFrame, names: Value | None) -> No
 
 def _add_generators(elements: Elements, bus: pd.DataFrame, gen: pd.DataFrame) -> None:
     """Generators keep the number of their row. Those at a reference bus are the supply."""
-    gen = gen.set_axis(gen.index + 1)[gen.GEN_STATUS.to_numpy() > 0]
+    gen = gen.set_axis(gen.index + 1)[((gen.GEN_STATUS > 0) & (gen.GEN_BUS.map(bus.BUS_TYPE) != _ISOLATED)).to_numpy()]
     kind = gen.GEN_BUS.map(bus.BUS_TYPE)
     units = pd.DataFrame({"bus": gen.GEN_BUS, "p_mw": gen.PG, "q_mvar": gen.QG})
     fixed = Elements.of(elements.origin, {"sgen": units[~kind.isin((_PV, _REF))], "gen": units[kind == _PV]})

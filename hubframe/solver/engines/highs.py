@@ -98,7 +98,11 @@ class Highs:
             # Other code in this process has started HiGHS's shared workers with another thread count.
             highspy.Highs.resetGlobalScheduler(True)
             self._highs.run()
-        return self._highs.getModelStatus()
+        # Left running, our one thread would make others' solves with more threads fail.
+        highspy.Highs.resetGlobalScheduler(True)
+        if (status := self._highs.getModelStatus()) == _Model.kMemoryLimit:
+            raise MemoryError
+        return status
 
     def solve_lp(self) -> Status:
         for presolve in ("choose", "choose", "off"):

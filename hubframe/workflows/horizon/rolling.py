@@ -23,6 +23,7 @@ from hubframe.solver import Settings
 from hubframe.workflows.horizon.state import History, Record, Start, with_ends
 from hubframe.workflows.horizon.stitch import keep_steps, stitch
 from hubframe.workflows.horizon.terminal_bounds import JOB, find_terminal_bounds
+from hubframe.workflows.horizon.tie_break import with_tie_break
 from hubframe.workflows.single_solve import solve_once
 
 # How far a run backs up: whichever is further. Beyond that, the joined window would take too long to be of help.
@@ -105,7 +106,15 @@ class RollingHorizon:
         if self._backed_up:
             joined = count(len(self._backed_up), "window")
             notes.append(f"{joined} had to be solved together with earlier ones. A longer lookahead avoids that.")
-        return stitch(self._kept, self._case, self._model, reason, notes, self._terminal.could_form_grid)
+        return stitch(
+            self._kept,
+            self._case,
+            self._model,
+            reason,
+            notes,
+            self._terminal.could_form_grid,
+            self._start.facts["carried_state"],
+        )
 
     def _stop(self, first: int) -> int:
         return min(first + self._windows.kept + self._windows.lookahead, self._steps)
@@ -156,7 +165,7 @@ class RollingHorizon:
 
         def restrict(built: BuiltModel, program: Program) -> Program:
             program = self._terminal.bounded(built, program, first) if bounded else program
-            return with_ends(built, program, self._start.ends if at_end else {})
+            return with_ends(built, program, self._start.ends) if at_end else with_tie_break(built, program)
 
         return solve_once(window, self._settings, restrict=restrict)[0]
 

@@ -1,11 +1,13 @@
 """The state of the assets at a step of a result, in the form that `build_model` takes."""
 
+import json
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +42,12 @@ class Start:
     ends: dict[str, float] = field(default_factory=dict)
     """The values that cyclic variables must return to."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What a result keeps of it. The values themselves are in its `memory_` variables."""
+        carried = {"keys": list(self.history), "ends": self.ends} if self.notes else None
+        return {"notes": self.notes, "carried_state": carried}
 
 
 def state_labels(blocks: Iterable[BlockData]) -> dict[str, Ints]:
@@ -138,8 +146,11 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
             raise InputError(
                 f"The earlier result holds none of this case's state: {listing(missing, 8)}. Give another."
             )
-        history = Record(dataset, known).history_at(step)
+        outdated = _outdated(dataset, case)
+        history = Record(dataset, [key for key in known if key.rpartition(".")[0] not in outdated]).history_at(step)
         notes.append(f"It starts from the state of an earlier result at {moment(case.time.start)}.")
+        if afresh := [name for name in outdated if any(key.rpartition(".")[0] == name for key in known)]:
+            notes.append(f"Not under way in the earlier result, so taken from the case: {listing(afresh, 8)}.")
         if missing:
             notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
     changed = set()
@@ -156,6 +167,31 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
         f"{name}.{quantity}" for block in built.blocks for name in block.names for quantity in sorted(block.cyclic)
     ]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
+
+
+def carried_start(case: ResolvedCase, dataset: xr.Dataset) -> tuple[ResolvedCase, Start]:
+    """Where a result itself started, and the part of the case that it covers."""
+    first = local_times(dataset)[0]
+    if "carried_state" not in dataset.attrs or first not in case.time.index:
+        return case, Start()
+    carried = json.loads(dataset.attrs["carried_state"])
+    history = {key: past for key, past in _memory(dataset).items() if key in carried["keys"]}
+    note = f"It starts from the state that the given result started from, at {moment(first)}."
+    return case_from(case, first), Start(history, carried["ends"], (note,))
+
+
+def _outdated(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:
+    """The units whose state belongs to a period, such as a vehicle's stay, that the earlier run did not leave open."""
+    earlier = json.loads(dataset.attrs.get("case", "{}")).get("assets", {})
+    shift = (case.time.start - local_times(dataset)[0]) / pd.Timedelta(hours=1)
+    outdated = []
+    for name, unit in case.units.items():
+        if (period := unit.state_applies_between) is not None:
+            begins, ends = (getattr(unit, field) for field in period)
+            began, ended = (earlier.get(name, {}).get(field) for field in period)
+            is_another = began is not None and ended is not None and (ended <= begins + shift or began >= ends + shift)
+            outdated += [name] * bool(begins is not None and ends is not None and (begins >= 0 or is_another))
+    return outdated
 
 
 def _step_at(dataset: xr.Dataset, time: pd.Timestamp) -> int:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,13 @@ def keep_steps(result: Result, steps: int) -> xr.Dataset:
 
 
 def stitch(
-    windows: Sequence[xr.Dataset], case: ResolvedCase, model: str, reason: str, notes: Iterable[str], if_dark: list[str]
+    windows: Sequence[xr.Dataset],
+    case: ResolvedCase,
+    model: str,
+    reason: str,
+    notes: Iterable[str],
+    if_dark: list[str],
+    carried_state: Mapping[str, Any] | None,
 ) -> Result:
     dataset = _joined(windows, case)
     facts = [json.loads(window.attrs["facts"]) for window in windows]
@@ -61,6 +67,7 @@ def stitch(
         stopped_by="time_limit" if timed_out else None,
         timings=timings,
         notes=notes,
+        carried_state=carried_state,
     )
 
 

@@ -11,9 +11,8 @@ from hubframe.diagnostics import infeasibility
 from hubframe.model.built import BuiltModel
 from hubframe.model.model import build_model
 from hubframe.program.program import Program
+from hubframe.program.propagation import propagate
 from hubframe.solver import Settings
-from hubframe.solver.clock import Clock
-from hubframe.solver.propagation import propagate
 from hubframe.workflows.horizon.state import Start, state_labels, with_ends
 from hubframe.workflows.horizon.time_coupling import refuse_unsplittable, row_steps
 from hubframe.workflows.horizon.window_check import WindowCheck
@@ -60,7 +59,7 @@ def find_terminal_bounds(case: ResolvedCase, start: Start, settings: Settings) -
     refuse_unsplittable(whole, program, JOB, remedy)
     if case.feeder is not None:
         program = _allow_for_losses(whole, program)
-    if (bounds := propagate(program, 6 * whole.steps + 100, Clock())) is None:
+    if (bounds := propagate(program, 6 * whole.steps + 100)) is None:
         # This raises with the diagnosis, unless the contradiction was one of rounding.
         search(whole, program, settings, overtime(settings))
         bounds = program.lower, program.upper

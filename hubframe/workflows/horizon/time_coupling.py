@@ -62,8 +62,11 @@ def raw_couplings(whole: BuiltModel, program: Program) -> Iterator[str]:
 
     @cache
     def limits_after(step: int, value: float) -> dict[str, Floats]:
-        """The right-hand sides in a window of one step, with every state at one value before it."""
-        history = dict.fromkeys(states, Past(np.array([whole.horizon.hours]), np.array([value])))
+        """The right-hand sides in a window of one step, with the states before it at various shares of a value."""
+        ago = np.arange(step + 1, 0, -1.0)
+        # Equal values could cancel in a rule, as they do in a difference of two sums.
+        shares = {key: 0.8 + 0.2 * np.sin(ago + at / 3) for at, key in enumerate(states)}
+        history = {key: Past(ago * whole.horizon.hours, value * share) for key, share in shares.items()}
         at_end = step == whole.steps - 1
         probe = build_model(whole.case.window(step, 1), whole.name, history=history, reaches_end=at_end, is_window=True)
         return {name: rule.rhs.values for name, rule in probe.horizon.model.constraints.items()}

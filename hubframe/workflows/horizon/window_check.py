@@ -15,7 +15,7 @@ import xarray as xr
 
 from hubframe.algebra.linopy_io import TIME, read_columns, read_terms
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.block_data import BlockData, Horizon, Past
+from hubframe.assets.block_data import BlockData, Past
 from hubframe.assets.building import build_blocks, time_axis
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, PluginError, quoted
@@ -45,7 +45,7 @@ class _Item:
 
 class _Build:
     def __init__(self, case: ResolvedCase, history: Mapping[str, Past], reaches_end: bool, first: int) -> None:
-        horizon = Horizon(linopy.Model(), case.time.index, case.time.hours, history, reaches_end)
+        horizon = case.horizon(linopy.Model(), history, reaches_end)
         with strict_arithmetic():
             self.blocks = build_blocks(horizon, case.units)
         self._model, self._times = horizon.model, time_axis(horizon)

@@ -11,11 +11,13 @@ import pandas as pd
 
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import ELECTRICAL, POWER, BlockData
+from hubframe.case.resolved import ResolvedCase
 from hubframe.case.series import list_columns, resolve_profile
 from hubframe.errors import InputError, listing, suggest
 from hubframe.io.spreadsheet import restore_name
 from hubframe.model.built import BuiltModel
-from hubframe.results import Result
+from hubframe.results import Result, read_result
+from hubframe.workflows.horizon.state import Start, carried_start
 
 ScheduleSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Result
 
@@ -41,7 +43,8 @@ def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule
     }
     valid = [*built.columns(), *voltages]
     by_spelling = {name.casefold(): name for name in valid} | {name: name for name in valid}
-    injections = built.injection_columns()
+    # The exchange is unknown where a power flow had no solution.
+    injections = built.injection_columns() - connection_columns(built)
     external = ExternalSchedule({})
     for header in names:
         text = restore_name(str(header)).strip()
@@ -63,6 +66,22 @@ def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule
         external.notes = external.notes or ([note] if note else [])
     _assume(external, built, place)
     return external
+
+
+def connection_columns(built: BuiltModel) -> set[str]:
+    connections = (name for block in built.blocks if block.connection for name in block.names)
+    return {f"{name}.{quantity}" for name in connections for quantity in ELECTRICAL.values()}
+
+
+def start_of(case: ResolvedCase, source: ScheduleSource) -> tuple[ResolvedCase, Start]:
+    """A result of ours that went on from a measured or an earlier state is checked from there."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        saved = (path if path.is_dir() else path.parent) / "result.nc"
+        if not (saved.is_file() and (path.is_dir() or path.name == "schedule.csv")):
+            return case, Start()
+        source = read_result(saved)
+    return carried_start(case, source.dataset) if isinstance(source, Result) else (case, Start())
 
 
 def _open(source: ScheduleSource, built: BuiltModel) -> tuple[str, list[Any], Callable[[Any, bool], Any]]:

@@ -15,10 +15,11 @@ from hubframe.results import Result
 from hubframe.solver import Settings
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import check_solution
+from hubframe.workflows.horizon.state import with_ends
 from hubframe.workflows.outcome import search_record
 from hubframe.workflows.schedules.deviation import band_mw, with_deviation_cost, with_small_cost
-from hubframe.workflows.schedules.read import ScheduleSource
-from hubframe.workflows.schedules.validate import exchange_columns, validate
+from hubframe.workflows.schedules.read import ScheduleSource, connection_columns, start_of
+from hubframe.workflows.schedules.validate import validate
 from hubframe.workflows.single_solve import overtime, search
 from hubframe.workflows.summary import finish, listed
 
@@ -39,9 +40,11 @@ def repair(
 ) -> Result:
     """The nearest schedule that holds in AC: the least sum of changes to the injections, with shedding last."""
     settings = Settings(gap, time_limit, threads, progress, verbose, solver)
+    own, start_state = start_of(resolved(case), schedule)
+    own.refuse_too_large(remedy="Repair a part of the horizon at a time.")
     before = validate(case, schedule, progress=progress)
-    built = build_model(resolved(case))
-    program, exchange = built.program(), exchange_columns(built)
+    built = build_model(own, history=start_state.history)
+    program, exchange = with_ends(built, built.program(), start_state.ends), connection_columns(built)
     start, targets, weights = before.schedule, {}, {}
     for block in built.blocks:
         for carrier, injection in block.injections.items():
@@ -55,9 +58,9 @@ def repair(
         nearest, _ = with_deviation_cost(nearest, built, alike, (weight, np.inf))
     clock = overtime(settings)
     solution, found = search(built, nearest, settings, clock)
-    x, searched = built.tidy(found.x[: program.columns]), clock.elapsed
+    x, searched = built.tidy(found.x[: program.columns], program), clock.elapsed
     checked = check_solution(built, x, progress=progress)
-    dataset = assemble(built, x, checked, {})
+    dataset = assemble(built, program, x, checked, {})
     return finish(
         dataset,
         built.case,
@@ -68,7 +71,8 @@ def repair(
         notes=[*before.summary["notes"], *checked.flow.notes],
         moves=_moves(dataset, built, targets),
         **search_record(solution),
-        cost_before=before.cost,
+        cost_before=before.summary["cost"],
+        carried_state=start_state.facts["carried_state"],
         timings={"build": built.seconds, "solve": searched, "validate": clock.elapsed - searched},
     )
 

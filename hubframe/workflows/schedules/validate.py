@@ -12,10 +12,19 @@ from hubframe.assets.block_data import ELECTRICAL
 from hubframe.case.case import Case, resolved
 from hubframe.model.built import BuiltModel
 from hubframe.model.model import build_model
+from hubframe.program.program import Program
 from hubframe.results import Result
 from hubframe.workflows.assemble import assemble
-from hubframe.workflows.dispatch import Checked, bill_difference, read_dispatch
-from hubframe.workflows.schedules.read import ExternalSchedule, ScheduleSource, read_schedule
+from hubframe.workflows.dispatch import Checked, read_dispatch
+from hubframe.workflows.horizon.state import with_ends
+from hubframe.workflows.realised_cost import bill_difference, exchange_columns, follows_exchange
+from hubframe.workflows.schedules.read import (
+    ExternalSchedule,
+    ScheduleSource,
+    connection_columns,
+    read_schedule,
+    start_of,
+)
 from hubframe.workflows.schedules.separable_solver import SeparableSolver
 from hubframe.workflows.schedules.violations import find_violations
 from hubframe.workflows.summary import finish, listed
@@ -29,11 +38,15 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     `schedule` is a file, a result folder, a DataFrame or a Result. It needs only the controllable injections.
     """
     began = time.perf_counter()
-    built = build_model(resolved(case), balance_power=False)
-    program = built.program()
+    own, start = start_of(resolved(case), schedule)
+    own.refuse_too_large(remedy="Validate a part of the horizon at a time.")
+    built = build_model(own, history=start.history, balance_power=False)
+    program = with_ends(built, built.program(), start.ends)
     external = read_schedule(schedule, built)
-    exchange = exchange_columns(built)
-    held = {column: values for column, values in external.values.items() if column not in exchange}
+    exchange = connection_columns(built)
+    # The exchange is the AC power flow's to find, and with it all that follows from it, such as a peak.
+    following = {name for block in built.blocks if follows_exchange(block) for name in block.names}
+    held = {column: values for column, values in external.values.items() if column.rpartition(".")[0] not in following}
 
     solver = SeparableSolver(_SECONDS, gap=1e-6)
     x, _ = find_violations(built, program, held, external.assumed, solver)
@@ -42,8 +55,8 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     for at, name in enumerate(dispatch.units):
         p, q = (external.values.get(f"{name}.{quantity}") for quantity in ELECTRICAL.values())
         power[:, at] = (power[:, at].real if p is None else p) + 1j * (power[:, at].imag if q is None else q)
-    has_exchange = bool(exchange) and exchange <= external.values.keys()
-    dispatch = replace(dispatch, power=power, scheduled_exchange=has_exchange)
+    has_exchange = bool(exchange) and exchange <= external.values.keys() and bool(np.isfinite(power).all())
+    dispatch = replace(dispatch, power=np.nan_to_num(power), scheduled_exchange=has_exchange)
     modelled = time.perf_counter()
     checked = Checked(dispatch, check_ac(built.case.grid, built.case.feeder, dispatch, progress=progress))
     flowed = time.perf_counter()
@@ -53,7 +66,7 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
         found = checked.flow.power[:, link.unit].real.clip(-min(link.export_max_mw, link.s_max_mva), link.s_max_mva)
         held[f"{dispatch.units[link.unit]}.p_mw"] = found * link.connected
     x, broken = find_violations(built, program, held, external.assumed, solver)
-    dataset = _as_given(assemble(built, x, checked, {}), built, x, checked, external)
+    dataset = _as_given(assemble(built, program, x, checked, {}), built, program, x, checked, external)
     seconds = {"solve": modelled - began + time.perf_counter() - flowed, "validate": flowed - modelled}
     return finish(
         dataset,
@@ -62,18 +75,14 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
         model=None,
         violations=listed(checked.flow.violations),
         broken_rules=broken,
-        notes=[*external.notes, *checked.flow.notes],
+        notes=[*start.notes, *external.notes, *checked.flow.notes],
+        carried_state=start.facts["carried_state"],
         timings=seconds,
     )
 
 
-def exchange_columns(built: BuiltModel) -> set[str]:
-    connections = (name for block in built.blocks if block.connection for name in block.names)
-    return {f"{name}.{quantity}" for name in connections for quantity in ELECTRICAL.values()}
-
-
 def _as_given(
-    dataset: xr.Dataset, built: BuiltModel, x: Floats, checked: Checked, external: ExternalSchedule
+    dataset: xr.Dataset, built: BuiltModel, program: Program, x: Floats, checked: Checked, external: ExternalSchedule
 ) -> xr.Dataset:
     """The injections as the schedule has them, and the exchange and its cost as AC found them."""
     schedule, cost = dataset["schedule"].to_pandas().copy(), dataset["cost"].values.copy()
@@ -84,7 +93,17 @@ def _as_given(
         schedule[f"{name}.p_mw"], schedule[f"{name}.q_mvar"] = found.real, found.imag
     for name, difference in bill_difference(built, x, checked).items():
         for item in np.flatnonzero(dataset["cost_asset"].values == name)[:1]:
-            cost[:, item] += np.nan_to_num(difference)
+            cost[:, item] += difference
+    # Where the power flow has no solution, no cost that depends on the exchange is known.
+    follows, unsolved = exchange_columns(built, program), np.isnan(checked.flow.power).any(axis=1)
+    for block in built.blocks:
+        for kind, terms in block.costs.items():
+            names = np.array(block.names)[
+                ((terms.coeffs != 0) & np.append(follows, False)[terms.labels]).any(axis=(1, 2))
+            ]
+            cost[np.ix_(unsolved, np.isin(dataset["cost_asset"], names) & (dataset["cost_kind"].values == kind))] = (
+                np.nan
+            )
     return dataset.assign(
         schedule=dataset["schedule"].copy(data=schedule.to_numpy()), cost=dataset["cost"].copy(data=cost)
     )

@@ -54,7 +54,7 @@ def find_violations(
     # Values that hold exactly leave the solver next to nothing to do.
     for tiers in ([], [(_ROUNDED, band)]):
         if (x := _solve(solver, with_deviation_cost(base, built, held, *tiers)[0])) is not None:
-            return built.tidy(x[: program.columns]), []
+            return built.tidy(x[: program.columns], program), []
 
     elastic, slacks = make_elastic(base, catalog(built, program), levels=_levels(built, base))
     largest = max((float(np.nanmax(np.abs(values), initial=0)) for values in supplied.values()), default=0)
@@ -73,7 +73,7 @@ def find_violations(
     found.sort(key=lambda finding: -finding.excess)
     found += _stale_columns(stale, first, x)
     times = [stamp.isoformat() for stamp in built.horizon.times]
-    return built.tidy(x[: program.columns]), [
+    return built.tidy(x[: program.columns], program), [
         {"time": None if f.step is None else times[f.step], "element": f.element, "rule": f.rule, "excess": f.excess}
         for f in found or [_Finding("schedule", "the sum of many small misses", None, band)]
     ]

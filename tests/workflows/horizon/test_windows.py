@@ -103,10 +103,10 @@ def test_an_outage_ends_a_minimum_time_in_later_windows_too():
 
 def test_a_ramp_and_a_start_cost_cross_windows():
     result = roll(4, "1h", grid=pcc(100), unit=generator(ramp_mw_per_h=0.4, cost_start=7))
-    assert column(result, "unit.p_mw") == [2, 2, 2, 2]
-    assert result.summary["cost_by_kind"]["starts and stops"] == pytest.approx(7)
-    result = roll(4, "1h", grid=pcc(100), unit=generator(ramp_mw_per_h=0.4, initial_p_mw=0))
     assert column(result, "unit.p_mw") == [1, 1.4, 1.8, 2]
+    assert result.summary["cost_by_kind"]["starts and stops"] == pytest.approx(7)
+    result = roll(4, "1h", grid=pcc(100), unit=generator(ramp_mw_per_h=0.4, initially_on=True))
+    assert column(result, "unit.p_mw") == [2, 2, 2, 2]
 
 
 def test_the_demand_peak_is_paid_once():
