@@ -64,9 +64,9 @@ class Writer:
     def counted_once(self, value: Any) -> Terms:
         """An amount for each step. One with variables but no time axis goes to the last step alone."""
         terms = self.own_terms(value)
-        if isinstance(value, Expression) or not terms.width or (steps := self.axes.shape[1]) == 1:
+        if not terms.width or (steps := self.axes.shape[1]) == 1:
             return terms
-        if TIME not in value.dims:
+        if not isinstance(value, Expression) and TIME not in value.dims:
             return terms * np.where(np.arange(steps) == steps - 1, 1.0, 0.0)
         repeats = (terms.labels == terms.labels[:, :1]) & (terms.coeffs == terms.coeffs[:, :1])
         if (repeats & (terms.coeffs != 0) & (terms.labels >= 0)).all(axis=1).any():

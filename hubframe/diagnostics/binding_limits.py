@@ -105,6 +105,9 @@ class _Namer:
         program, step = self._program, int(np.argmax(duals > 0))
         index = group.index[element, step]
         candidates = [name for own in group.candidates(element, step) for name in own]
+        if group.holder == "row":
+            # A rule's limit mostly stands on its right, and has a unit.
+            candidates = sorted(reversed(candidates), key=lambda name: _unit_of([name]) == "unit")
         is_equation = group.holder == "row" and program.row_lower[index] == program.row_upper[index]
         # An equation's fields, such as a starting level, loosen nothing.
         tried = [] if is_equation else [self._of_field(group, name, element, duals > 0) for name in candidates]
@@ -122,7 +125,7 @@ class _Namer:
         """False if the field does not loosen the limit, and None if that cannot be tried."""
         assert group.block is not None
         kind = marked_fields(type(self._built.case.units[group.elements[element]])).get(field)
-        if isinstance(kind, Varies) and kind.binary:
+        if kind is not None and (not isinstance(kind, Varies) or kind.binary):
             return False
         outcome: Literal[False] | None = None
         for sign in (1, -1):

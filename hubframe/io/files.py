@@ -14,6 +14,7 @@ import numpy as np
 
 from hubframe.errors import InputError, listing, suggest
 from hubframe.io.cells import Cell, name_key
+from hubframe.io.files_read import note_read
 from hubframe.io.sheet import Sheet
 from hubframe.io.text import decode, find_separator, read_bytes, split_rows
 
@@ -42,6 +43,7 @@ def read_sheets(path: Path | str) -> dict[str, Sheet]:
         status = path.stat()
     except (OSError, ValueError):
         return _read(path)  # says what is wrong with the path
+    note_read(path)
     key = (path, status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     with _cache_lock:
         sheets = _cache.pop(key, None) or _read(path)

@@ -15,8 +15,7 @@ class FilesRead:
         """One that differed from one reading to the next."""
 
     def add(self, path: Path) -> None:
-        status = path.stat()
-        stamp = status.st_mtime_ns, status.st_size
+        stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else (0, 0)
         if self._stamps.setdefault(path.resolve(), stamp) != stamp:
             self.changed = path
 

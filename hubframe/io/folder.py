@@ -142,10 +142,10 @@ def _refuse_loss(folder: Path, names: Iterable[str], ours: Mapping[str, str | No
     ours = _manifest(folder) if ours is None else ours
     for name in names:
         file = folder / name
-        if not os.path.lexists(file):
-            continue
         if was_read(file):
             raise InputError(f"{file} is an input, and would be overwritten. Choose another folder with --out.")
+        if not os.path.lexists(file):
+            continue
         if not ours.get(name) or file.is_symlink() or not file.is_file():
             why = "was not written there by hubframe"
         elif _checksum(file) != ours[name]:

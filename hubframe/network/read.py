@@ -17,8 +17,8 @@ def read_grid(network: Network, folder: Path = Path()) -> Grid:
     check_pandapower()
     elements = read_source(network, Path(folder))
     _settle_frequency(elements, network)
+    _check_bus_names(elements, network)
     edits.add_written(elements, network)
-    _check_bus_names(elements)
     checks.check_references(elements)
     edits.change_lines(elements, network)
     checks.check_values(elements)
@@ -31,9 +31,10 @@ def read_grid(network: Network, folder: Path = Path()) -> Grid:
     return Grid(origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
 
 
-def _check_bus_names(elements: Elements) -> None:
+def _check_bus_names(elements: Elements, network: Network) -> None:
     bus = elements.tables["bus"]
-    for name in (*bus["id"], *bus["name"].dropna()):
+    written = [own.name for own in network.buses] + [end for own in network.lines for end in (own.from_bus, own.to_bus)]
+    for name in (*bus["id"], *bus["name"].dropna(), *written):
         if has_control_character(str(name)):
             raise InputError(f"{elements.origin}: the bus name {name!r} has a control character. Rename the bus.")
 

@@ -10,48 +10,66 @@ import numpy as np
 from scipy import sparse
 
 from hubframe.algebra.terms import Floats, Ints, Mask
-from hubframe.program.cones import X1, X2, A, B
+from hubframe.program.cones import X1, X2, A, B, Kind
 from hubframe.program.program import Program
 from hubframe.program.propagation import propagate
 from hubframe.program.scaling import largest_by_row, magnification
-from hubframe.program.solution import Status
 from hubframe.solver.clock import Clock
 from hubframe.solver.relaxation import Relaxation
 
 # Times the case's size. HiGHS takes 1e-6 for 0, so up to here what leaks is within the default gap.
 _HUGE = 300.0
+_UNTRUSTED = 1e5
 _ROUNDS = 30
 
 
-def loose_rows(program: Program) -> Ints:
+def loose_rows(program: Program, limit: float = _HUGE) -> Ints:
     """The rows in which a binary has a huge coefficient."""
     continuous = largest_by_row(program.matrix, ~program.integer)
     switching = largest_by_row(program.matrix, _is_binary(program) & (program.lower < program.upper))
-    return np.flatnonzero((continuous > 0) & (switching > _HUGE * _size(program) * continuous))
+    return np.flatnonzero((continuous > 0) & (switching > limit * _size(program) * continuous))
+
+
+def _loose_circles(program: Program, limit: float = _HUGE) -> Ints:
+    radii = program.cones.part(A, np.arange(len(program.cones)))[0]
+    return np.flatnonzero(largest_by_row(radii, program.integer) > limit * _size(program))
+
+
+def can_be_trusted(program: Program) -> bool:
+    """Whether an engine's optimum is a bound. A cost divided by a huge coefficient passes for no cost at all."""
+    return not len(loose_rows(program, _UNTRUSTED)) and not len(_loose_circles(program, _UNTRUSTED))
+
+
+def without_big_m(program: Program) -> Program:
+    """A relaxation with no loose row or circle."""
+    rows = np.setdiff1d(np.arange(len(program.row_lower)), loose_rows(program))
+    cones = np.setdiff1d(np.arange(len(program.cones)), _loose_circles(program))
+    return replace(program.subset(np.arange(program.columns), rows, cones), offset=program.offset)
 
 
 def with_tight_big_m(program: Program, clock: Clock) -> Program:
     """By the bounds that the rows imply."""
-    radii = program.cones.part(A, np.arange(len(program.cones)))[0]
-    has_loose_circle = (largest_by_row(radii, program.integer) > _HUGE * _size(program)).any()
-    return _tightened(program, program.upper, clock) if len(loose_rows(program)) or has_loose_circle else program
+    bounds = np.abs([program.lower, program.upper])[:, ~program.per_unit]
+    has_huge_bound = (np.isfinite(bounds) & (bounds > _HUGE * _size(program))).any()
+    is_loose = has_huge_bound or len(loose_rows(program)) or len(_loose_circles(program))
+    return _tightened(program, program.upper, clock) if is_loose else program
 
 
 def with_cost_cutoff(program: Program, cost: float, clock: Clock) -> Program | None:
-    """By the most that the loose rows' variables reach together at this cost or less. None where that gives nothing."""
-    columns = np.unique(program.matrix[loose_rows(program)].indices)
-    huge = _HUGE * _size(program)
-    columns = columns[(program.upper[columns] > huge) & (program.lower[columns] > -huge)]
-    if not len(columns):
-        return None
+    """By the most that the switched variables reach together at this cost or less. None where that gives nothing."""
+    cones, huge, circles = program.cones, _HUGE * _size(program), _loose_circles(program)
+    columns = np.r_[program.matrix[loose_rows(program)].indices, cones.part(X1, circles)[0].indices]
+    columns = np.unique(columns[(program.upper[columns] > huge) & (program.lower[columns] > -huge)])
+    # Reactive power has no sign, but the currents that it causes have.
+    currents = cones.part(A, cones.lines if len(circles) else cones.lines[:0])[0].indices
     most = np.array([cost + 1e-6 * max(abs(cost), 1) - program.offset])
-    capped = program.with_matrix(sparse.csr_array(program.cost[None]), np.array([-np.inf]), most)
-    found = Relaxation(capped, clock).solve(cost=np.where(np.isin(np.arange(program.columns), columns), -1.0, 0))
-    if found.status is not Status.OPTIMAL:
-        return None
+    capped = without_big_m(program).with_matrix(sparse.csr_array(program.cost[None]), np.array([-np.inf]), most)
     upper = program.upper.copy()
-    upper[columns] = np.minimum(upper, program.lower - found.bound - program.lower[columns].sum())[columns]
-    return _tightened(program, upper, clock)
+    for group in filter(len, (columns, currents)):
+        found = Relaxation(capped, clock).solve(cost=np.where(np.isin(np.arange(program.columns), group), -1.0, 0))
+        room = -found.bound - program.lower[group].sum()
+        upper[group] = np.minimum(upper[group], program.lower[group] + room + 1e-6 if np.isfinite(room) else np.inf)
+    return None if (upper == program.upper).all() else _tightened(program, upper, clock)
 
 
 def _size(program: Program) -> float:
@@ -67,6 +85,7 @@ def _tightened(program: Program, upper: Floats, clock: Clock) -> Program:
     start = _with_line_limits(replace(program, upper=upper))
     if (bounds := propagate(start, _ROUNDS, clock.check, _partners(program))) is None:
         return program
+    bounds = _without_circulation(program, *bounds)
     # With room to spare, the new limits never bind, and so take no share of the prices.
     size, continuous = _size(program), ~program.integer
     lower, upper = (
@@ -90,6 +109,27 @@ def _with_line_limits(program: Program) -> Program:
         columns = cones.part(part, lines)[0].indices
         lower[columns], upper[columns] = np.maximum(lower[columns], -limit), np.minimum(upper[columns], limit)
     return replace(program, lower=lower, upper=upper)
+
+
+def _without_circulation(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds that some optimum keeps: units with free reactive power at one bus need not work against each other.
+
+    Such a variable has no cost and one equation, and is alone in its part of any circle, so it can always shrink.
+    """
+    matrix, cones = program.matrix, program.cones
+    is_free = (program.cost == 0) & ~program.integer & (program.lower <= 0) & (program.upper >= 0)
+    is_free &= np.bincount(matrix.indices, minlength=program.columns) == 1
+    for part in (X1, X2, A, B):
+        own, const = cones.part(part, np.arange(len(cones)))
+        shrinks = (np.diff(own.indptr) == 1) & (const == 0) & (cones.kind == Kind.CIRCLE) & (part in (X1, X2))
+        is_free[own[np.flatnonzero(~shrinks)].indices] = False
+    rows = np.flatnonzero(program.row_lower == program.row_upper)
+    entries = matrix[rows].tocoo()
+    reach = np.where(is_free, 0, np.maximum(np.abs(lower), np.abs(upper)))
+    needed = np.abs(program.row_lower[rows]) + abs(matrix[rows]) @ reach
+    most = np.full(program.columns, np.inf)
+    most[entries.col] = np.where(is_free[entries.col], needed[entries.row] / np.abs(entries.data), np.inf)
+    return np.fmax(lower, -most), np.fmin(upper, most)
 
 
 def _one_sided(program: Program) -> tuple[Ints, Floats, sparse.csr_array, Floats]:

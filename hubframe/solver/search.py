@@ -9,7 +9,7 @@ import numpy as np
 
 from hubframe.program.program import NO_STEP, Program
 from hubframe.program.solution import Solution, Stage, Status, Stop
-from hubframe.solver.big_m import loose_rows, with_cost_cutoff, with_tight_big_m
+from hubframe.solver.big_m import loose_rows, with_cost_cutoff, with_tight_big_m, without_big_m
 from hubframe.solver.bound_tightening import with_secant_cuts
 from hubframe.solver.branch_and_bound import branch_and_bound
 from hubframe.solver.clock import Clock, Stopped
@@ -80,6 +80,9 @@ class _Stages:
         if relaxed.x is None:
             return
         search.raise_bound(Stage.RELAXATION, relaxed.bound + self._program.offset)
+        if not search.is_trusted:
+            bound = Relaxation(without_big_m(self._program), search.clock).solve().bound
+            search.raise_bound(Stage.RELAXATION, bound + self._program.offset, has_big_m=False)
         inexact = search.accuracy.measure(relaxed.x).inexact
         # Where the nearest integers are infeasible, switching more on usually is not.
         for threshold in (0.5, 1e-6):

@@ -8,6 +8,7 @@ from hubframe.program.program import Program
 from hubframe.program.scaling import Scaling
 from hubframe.program.solution import Point, Stage, Status, gap_between
 from hubframe.solver.accuracy import Accuracy
+from hubframe.solver.big_m import can_be_trusted
 from hubframe.solver.clock import Clock
 from hubframe.solver.log import Log
 from hubframe.solver.relaxation import Relaxation
@@ -32,6 +33,7 @@ class Search:
         """The stages see the original program scaled, and perhaps tightened. Its optimum is the same."""
         self.program, self.relaxation = program, Relaxation(program, self.clock)
         self.rounding, self.accuracy = Rounding(program), Accuracy(program)
+        self.is_trusted = can_be_trusted(program)
         self.unroundable: Ints = self.rounding.decisions
         """The decisions, and the switches that have at some time not been free to round."""
 
@@ -66,8 +68,8 @@ class Search:
             self.log.add(stage, self.cost, self.bound)
         return True
 
-    def raise_bound(self, stage: Stage, bound: float) -> None:
-        if self.bound < bound < math.inf:
+    def raise_bound(self, stage: Stage, bound: float, *, has_big_m: bool = True) -> None:
+        if self.bound < bound < math.inf and (self.is_trusted or not has_big_m):
             self.bound = bound
             self.log.add(stage, self.cost, self.bound)
 

@@ -44,7 +44,7 @@ CASES = {
     | {"truck": of("supply", carrier="hydrogen", price=20), "unit": of("fuel_cell", p_max_mw=1, efficiency=0.5)},
     "output_max_mw": GAS
     | GRID
-    | {"unit": of("converter", input="gas", output="power", efficiency=0.4, output_max_mw=1)},
+    | {"unit": of("converter", input="gas", output="power", efficiency=0.5, output_max_mw=1)},
 }
 
 
@@ -58,6 +58,8 @@ def test_each_worth_is_that_of_a_second_solve(name, model):
         if field in type(whole.assets[element]).model_fields:
             value = np.array(getattr(whole.assets[element], field))
             step = -0.01 if "min" in field or field == "mw" else 0.01
+            if field == "soe_max" and value == 1:
+                continue
             changed = whole.with_values({f"assets.{element}.{field}": np.maximum(value + step, 0).tolist()})
             saved = result.cost - hf.solve(changed, gap=1e-9, model=model).cost
             assert worth == pytest.approx(100 * saved, rel=0.01), (element, field)

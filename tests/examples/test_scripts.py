@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import hubframe as hf
@@ -64,7 +65,9 @@ def test_the_python_feeder_curtails_just_enough(example, capsys):
 def test_the_pypsa_dispatch_fails_in_ac_and_is_repaired(example, capsys):
     pytest.importorskip("pypsa")
     try:
-        folder = example("pypsa_round_trip.py") / "pypsa"
+        # PyPSA's own power flow fails under copy-on-write.
+        with pd.option_context("mode.copy_on_write", False):
+            folder = example("pypsa_round_trip.py") / "pypsa"
     finally:
         logging.disable(logging.NOTSET)
     checked, repaired = (hf.read_result(folder / name) for name in ("checked", "repaired"))
