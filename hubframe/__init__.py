@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hubframe.assets.fields import Efficiency as Efficiency
     from hubframe.assets.fields import Moment as Moment
     from hubframe.assets.fields import NonNegativeProfile as NonNegativeProfile
+    from hubframe.assets.fields import NumberOrProfile as NumberOrProfile
     from hubframe.assets.fields import Polygon as Polygon
     from hubframe.assets.fields import PositiveProfile as PositiveProfile
     from hubframe.assets.fields import Profile as Profile
@@ -40,7 +41,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "assets.asset": "Asset",
     "assets.block": "Block",
-    "assets.fields": "BinaryProfile Carrier Efficiency Moment NonNegativeProfile Polygon PositiveProfile Profile Share",
+    "assets.fields": (
+        "BinaryProfile Carrier Efficiency Moment NonNegativeProfile NumberOrProfile Polygon PositiveProfile "
+        "Profile Share"
+    ),
     "assets.registry": "load_plugin",
     "case.case": "Case",
     "case.case_file": "read_case",

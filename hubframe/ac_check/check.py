@@ -1,6 +1,5 @@
 """Checks a dispatch against the AC power flow of every step."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,15 @@ from tqdm import tqdm
 from hubframe.ac_check.dispatch import Dispatch
 from hubframe.ac_check.limits import Findings
 from hubframe.ac_check.outcome import AcFlow
-from hubframe.ac_check.power_flow import Flows, PowerFlow, run, without_phase_shift
+from hubframe.ac_check.power_flow import Flows, PowerFlow
 from hubframe.ac_check.slacks import NONE, Slacks, choose_slacks
-from hubframe.errors import InputError, listing
+from hubframe.errors import listing
 from hubframe.network import Feeder, Grid
 from hubframe.network.feeder import Complexes, Floats, Ints
-from hubframe.network.nets import quiet, to_net
 
 _CENTRING_ROUNDS = 8
 _CENTRED_PU = 1e-6
+_RESPONSE_ROUNDS, _SETTLED = 100, 1e-7
 
 
 def check_ac(
@@ -39,7 +38,7 @@ def check_ac(
     ) as bar:
         for first in range(0, len(dispatch.times), solver.steps_per_call):
             steps = np.arange(first, min(first + solver.steps_per_call, len(dispatch.times)))
-            flows.put(steps, _solve(solver, feeder, dispatch, slacks, steps))
+            flows.put(steps, solve_steps(solver, feeder, dispatch, slacks, steps))
             bar.update(len(steps))
 
     power, slack_vm_pu = slacks.others.copy(), np.full(dispatch.power.shape, np.nan)
@@ -89,7 +88,37 @@ def _largest(errors: Floats | Complexes) -> Floats:
     return largest
 
 
-def _solve(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
+def solve_steps(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
+    """Solve these steps, and move the injections in `slacks` that follow the voltage until they agree with it.
+
+    A steep curve would make plain iteration swing, so each step is damped by Aitken's method.
+    """
+    flows = _solve_fixed(solver, feeder, dispatch, slacks, steps)
+    if not dispatch.responses:
+        return flows
+    place = {bus: at for at, bus in enumerate(feeder.node_of_bus)}
+    units = np.unique([response.unit for response in dispatch.responses])
+    is_slack = (slacks.unit[steps, :, None] == units).any(axis=1)
+    tolerance = _SETTLED * max(np.abs(dispatch.power).max(), 1e-3)
+    damping, last = np.ones(len(steps)), np.zeros((len(steps), len(units)), complex)
+    for _ in range(_RESPONSE_ROUNDS):
+        wanted = dispatch.power[steps]
+        for response in dispatch.responses:
+            vm_pu = np.nan_to_num(flows.vm_pu[:, place[str(dispatch.buses[response.unit])]])
+            wanted[:, response.unit] += response.at(steps, vm_pu)
+        residual = (wanted - slacks.others[steps])[:, units] * ~is_slack * flows.converged[:, None]
+        if not len(again := np.flatnonzero((np.abs(residual) > tolerance).any(axis=1))):
+            return flows
+        change = (np.abs(residual - last) ** 2).sum(axis=1)
+        aitken = -damping * (last.conj() * (residual - last)).real.sum(axis=1) / np.maximum(change, 1e-300)
+        damping, last = np.where(last.any(axis=1), np.where(aitken > 0, aitken, damping / 2).clip(1e-3, 1), 1), residual
+        slacks.others[np.ix_(steps[again], units)] += (damping[:, None] * residual)[again]
+        flows.put(again, _solve_fixed(solver, feeder, dispatch, slacks, steps[again]))
+    flows.put(again, solver.unsolved(len(again)))
+    return flows
+
+
+def _solve_fixed(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
     """Solve these steps, and move their free set points in `slacks` until the voltages are centred in their limits."""
     place = {bus: at for at, bus in enumerate(feeder.node_of_bus)}
     bus_of_unit = np.array([*(place.get(bus or "", NONE) for bus in dispatch.buses), NONE])
@@ -157,46 +186,3 @@ def _check_one_bus(dispatch: Dispatch, findings: Findings) -> AcFlow:
         loading_percent=nothing,
         links=(),
     )
-
-
-def solved_net(grid: Grid, feeder: Feeder, dispatch: Dispatch, step: int) -> Any:
-    """One step as a solved pandapower net, with an element named after each unit.
-
-    Slacks are external grids, units that only ever consume are loads, and the others are static generators.
-    A step that is dark or does not converge comes back with `converged` false and no results.
-    """
-    count = len(dispatch.times)
-    if not -count <= step < count:
-        raise InputError(f"There is no step {step}. Choose from 0 to {count - 1}.")
-    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder)
-    flows = _solve(solver, feeder, dispatch, slacks, np.array([step]))
-    net = _net_of_step(grid, dispatch, slacks, step)
-    if not len(net.ext_grid) or not flows.converged[0]:
-        return net
-    index = grid.tables["bus"].reset_index().set_index("id")["index"][list(feeder.node_of_bus)]
-    # A DC power flow finds the angles behind phase shifts, but cannot take a line with no reactance.
-    if run(net, **solver.options, init="dc") and np.allclose(net.res_bus.vm_pu[index], flows.vm_pu[0], equal_nan=True):
-        return net
-    unshifted = replace(grid, tables=grid.tables | {"trafo": without_phase_shift(grid)})
-    net = _net_of_step(unshifted, dispatch, slacks, step)
-    run(net, **solver.options, init_vm_pu=float(net.ext_grid.vm_pu.mean()), init_va_degree="flat")
-    return net
-
-
-def _net_of_step(grid: Grid, dispatch: Dispatch, slacks: Slacks, step: int) -> Any:
-    net = to_net({name: table for name, table in grid.tables.items() if name != "ext_grid"}, grid.f_hz)
-    index = dict(zip(net.bus["id"], net.bus.index, strict=True))
-    bus, names = np.array([index.get(bus, NONE) for bus in dispatch.buses]), np.array(dispatch.units, object)
-    fixed = (slacks.tree_of_unit != NONE) & ~np.isin(np.arange(len(names)), slacks.unit[step])
-    consumes = (dispatch.power.real <= 0).all(axis=0) & (dispatch.power.real < 0).any(axis=0)
-    with quiet():
-        import pandapower
-
-        for unit, vm_pu in zip(slacks.unit[step], slacks.vm_pu[step], strict=True):
-            if unit != NONE:
-                pandapower.create_ext_grid(net, bus[unit], vm_pu=vm_pu, name=names[unit])
-        for create, units, sign in ((pandapower.create_loads, consumes, -1), (pandapower.create_sgens, ~consumes, 1)):
-            if (units := units & fixed).any():
-                power = sign * slacks.others[step, units]
-                create(net, bus[units], p_mw=power.real, q_mvar=power.imag, name=names[units])
-    return net

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hubframe.network.feeder import Complexes, Floats
+from hubframe.network.feeder import Complexes, Floats, Ints
 
 Bools = NDArray[np.bool_]
 
@@ -21,7 +21,8 @@ class Connection:
     vm_pu: Floats
     """By step; NaN stands for the network's set point."""
     s_max_mva: float
-    export_max_mw: float = inf
+    export_max_mw: Floats | float = inf
+    import_max_mw: Floats | float = inf
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,20 @@ class GridFormingUnit:
 
 
 @dataclass(frozen=True)
+class VoltageResponse:
+    """What a unit gives beyond its dispatch: linear in V² between some points, which are [step, point]."""
+
+    unit: int
+    squared_pu: Floats
+    change: Complexes
+
+    def at(self, steps: Ints, vm_pu: Floats) -> Complexes:
+        points, change = self.squared_pu[steps], self.change[steps]
+        passed = ((vm_pu[:, None] ** 2 - points[:, :-1]) / np.maximum(np.diff(points), 1e-12)).clip(0, 1)
+        return np.asarray(change[:, 0] + (passed * np.diff(change)).sum(axis=1))
+
+
+@dataclass(frozen=True)
 class Dispatch:
     times: pd.DatetimeIndex
     hours: float
@@ -45,6 +60,7 @@ class Dispatch:
     """[step, unit] in MW + j Mvar, supply positive, slack units included."""
     connections: tuple[Connection, ...] = ()
     forming_units: tuple[GridFormingUnit, ...] = ()
+    responses: tuple[VoltageResponse, ...] = ()
     scheduled_vm_pu: Floats | None = None
     """[step, node of the feeder]; None for a model without voltages."""
     scheduled_exchange: bool = True

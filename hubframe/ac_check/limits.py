@@ -52,13 +52,17 @@ class Findings:
         self._beyond(elements, quantity, np.abs(power), 0.0, self._power_tolerance)
 
     def connections(self, power: Complexes) -> None:
-        """Ratings and export caps against the AC exchange; an open connection against its schedule."""
+        """Ratings and caps against the AC exchange; an open connection against its schedule."""
         for connection in self._dispatch.connections:
             name, exchange = [self._dispatch.units[connection.unit]], power[:, [connection.unit]]
             if (rating := connection.s_max_mva) < inf:
                 self._beyond(
                     name, "s_mva", np.abs(exchange), rating, RATING_TOLERANCE * rating or self._power_tolerance
                 )
-            self._beyond(name, "export_mw", -exchange.real, connection.export_max_mw, self._power_tolerance)
+            for quantity, sign, limit in (
+                ("export_mw", -1, connection.export_max_mw),
+                ("import_mw", 1, connection.import_max_mw),
+            ):
+                self._beyond(name, quantity, sign * exchange.real, np.reshape(limit, (-1, 1)), self._power_tolerance)
             stray = np.where(connection.connected, 0, self._dispatch.power[:, connection.unit])
             self.should_be_zero(name, "disconnected_mva", stray[:, None])

@@ -14,7 +14,8 @@ class Violation:
     time: pd.Timestamp
     element: str
     quantity: str
-    """vm_pu, loading_percent, s_mva, export_mw, imbalance_mva, disconnected_mva, dark_mva or convergence."""
+    """vm_pu, loading_percent, s_mva, export_mw, import_mw, imbalance_mva, disconnected_mva, dark_mva or
+    convergence."""
     value: float | None
     limit: float | None
 

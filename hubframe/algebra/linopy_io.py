@@ -33,11 +33,12 @@ def add_variables(
     *,
     where: ArrayLike = True,
     binary: bool = False,
+    integer: bool = False,
 ) -> Ints:
     """Add a variable for each entry of the coordinates, and return the labels."""
     mask = None if np.all(where) else labelled(where, coords)
     low, high = (labelled(np.asarray(bound, dtype=float), coords) for bound in (lower, upper))
-    variable = model.add_variables(low, high, name=name, mask=mask, binary=binary)
+    variable = model.add_variables(low, high, name=name, mask=mask, binary=binary, integer=integer)
     return np.asarray(variable.labels.values, dtype=np.int64)
 
 

@@ -43,6 +43,9 @@ class Asset(Checked):
     state_applies_between: ClassVar[tuple[str, str] | None] = None
     """Two `Moment` fields, such as an arrival and a departure. An earlier result's state counts only in that period."""
 
+    gives_way: ClassVar[bool] = False
+    """If another type claims the same name, that one is used. Built-in types that came after users' own set this."""
+
     bus: Bus | None = None
     """Where the unit is connected. Needed if it makes or uses power and the case has a network."""
     in_service: BinaryProfile = 1

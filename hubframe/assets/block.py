@@ -1,7 +1,7 @@
 """The methods that a plugin builds with."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import linopy
 import numpy as np
@@ -13,11 +13,17 @@ from hubframe.algebra.terms import Terms
 from hubframe.assets import block_data as records
 from hubframe.assets.fields import check_carrier
 from hubframe.assets.memory import Memory
+from hubframe.assets.periods import Period
+from hubframe.assets.piecewise import add_curve
 from hubframe.assets.region import add_region
 from hubframe.assets.source import Site
 from hubframe.assets.stack import stack_values
+from hubframe.assets.totals import require_in_each_period
 from hubframe.assets.writer import Writer
 from hubframe.errors import has_control_character, suggest
+
+# From a dark bus to 2 pu. The bus's own limits are the network's to hold.
+_VOLTAGE_RISE = -1, 3
 
 
 class Block:
@@ -62,16 +68,60 @@ class Block:
             hours.append((until - (np.arange(steps) + 1) * self.dt - lost_later[:steps]).clip(min=0))
         return labelled(hours, self._data.coords)
 
-    def var(self, name: str, *, lower: Any = 0.0, upper: Any = None, where: Any = True, hidden: bool = False) -> Any:
+    @property
+    def voltage_squared(self) -> Any:
+        """V² at the unit's bus, in pu. It is 0 in a dark island, and 1 without a network or while out of service.
+
+        The AC check lets an injection follow it, if it is in that injection or sets it by an equation or a curve.
+        """
+        if records.VOLTAGE not in self._data.variables:
+            lower, upper = _VOLTAGE_RISE if self._horizon.has_network else (0, 0)
+            in_service = labelled(self._writer.in_service, self._data.coords)
+            self._writer.variable(records.VOLTAGE, lower, upper, in_service, "continuous", hidden=True)
+        return self[records.VOLTAGE] + 1
+
+    def var(
+        self,
+        name: str,
+        *,
+        lower: Any = 0.0,
+        upper: Any = None,
+        where: Any = True,
+        hidden: bool = False,
+        per: Literal["step", "horizon"] = "step",
+    ) -> Any:
         """A continuous variable, written to the schedule unless hidden.
 
-        A bound of None is no bound. Outside `where` the variable is zero.
+        A bound of None is no bound. Outside `where` the variable is zero. With per="horizon" it is one decision for
+        all steps: a run that continues another keeps it, and it cannot be made in windows.
         """
-        return self._writer.variable(name, lower, upper, where, binary=False, hidden=hidden)
+        return self._variable(name, lower, upper, where, "continuous", hidden, per)
 
-    def binary(self, name: str, *, lower: Any = 0, upper: Any = 1, where: Any = True, hidden: bool = False) -> Any:
+    def binary(
+        self,
+        name: str,
+        *,
+        lower: Any = 0,
+        upper: Any = 1,
+        where: Any = True,
+        hidden: bool = False,
+        per: Literal["step", "horizon"] = "step",
+    ) -> Any:
         """A variable that is 0 or 1."""
-        return self._writer.variable(name, lower, upper, where, binary=True, hidden=hidden)
+        return self._variable(name, lower, upper, where, "binary", hidden, per)
+
+    def integer(
+        self,
+        name: str,
+        *,
+        lower: Any = 0,
+        upper: Any = None,
+        where: Any = True,
+        hidden: bool = False,
+        per: Literal["step", "horizon"] = "step",
+    ) -> Any:
+        """A variable that is a whole number."""
+        return self._variable(name, lower, upper, where, "integer", hidden, per)
 
     def __getitem__(self, name: str) -> Any:
         """A variable made earlier, such as one of a parent class."""
@@ -89,9 +139,24 @@ class Block:
         last = (np.arange(steps) == steps - 1) & self._horizon.reaches_end
         self._writer.require(rule, name, self._writer.mask(where) & last)
 
-    def require_total(self, rate: Any, name: str, *, lower: Any = None, upper: Any = None) -> None:
-        """Bound the sum of rate x step length over the whole horizon. A rolling run refuses such a rule."""
-        self._writer.require_total(self._writer.terms(rate) * self.dt, name, lower, upper)
+    def require_total(
+        self,
+        rate: Any,
+        name: str,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        per: Period | Literal["horizon"] = "horizon",
+    ) -> None:
+        """Bound the sum of rate x step length in each calendar "day", "week" or "month", or over the horizon.
+
+        A rolling run refuses a total over the horizon.
+        """
+        amounts = self._writer.terms(rate) * self.dt
+        if per == "horizon":
+            self._writer.require_total(amounts, name, lower, upper)
+        else:
+            require_in_each_period(self._writer, amounts, name, lower, upper, per)
 
     def inject(self, carrier: str, supply: Any) -> None:
         """Add to a carrier's balance in MW; demand is negative.
@@ -117,6 +182,17 @@ class Block:
         """
         self._add(self._data.costs, _checked_kind(kind), self._writer.counted_once(amount))
 
+    def cost_at_end(self, amount: Any, kind: str = "operation") -> None:
+        """Add a cost once, at its value in the horizon's last step, such as that of a size or of a final level.
+
+        A window is steered by it as if the horizon ended there, but does not count it.
+        """
+        steps = self._axes.shape[1]
+        terms = self._writer.own_terms(amount) * (np.arange(steps) == steps - 1)
+        self._add(self._data.costs, _checked_kind(kind), terms * self._horizon.reaches_end)
+        if not self._horizon.reaches_end:
+            self._data.later_costs.append(terms)
+
     def cost_square(self, x: Any, kind: str = "operation", *, weight: Any = 1.0) -> None:
         """Add the convex cost weight * x² per hour. The solver refines it until it is exact."""
         factor = self._writer.numbers(weight)
@@ -137,13 +213,29 @@ class Block:
         terms = self._writer.terms
         add_region(self._writer, polygon, terms(x), terms(y), terms(on))
 
-    def previous(self, x: Any, initial: Any) -> Any:
+    def piecewise(self, points: Any, x: Any, y: Any, *, on: Any = 1) -> None:
+        """Keep (x, y) on the straight lines between some points while `on` is 1, and at (0, 0) while it is 0.
+
+        `points` is a field that lists pairs, or a list of pairs of values. The curve need not be convex.
+        """
+        terms = self._writer.terms
+        add_curve(self._writer, points, terms(x), terms(y), terms(on))
+
+    def previous(self, x: Any, initial: Any, *, hours: Any = None, per: Period | None = None) -> Any:
         """A variable's value one step earlier, with `initial` before the first step.
 
         With initial=None, rules that use it skip the first step. With initial="cyclic" the last step comes
         before the first. A run that continues another takes the value from there instead.
+
+        With `hours`, it is the value so long before, shared between two steps if it falls between them.
+        With `per`, it is 0 in the first step of each new calendar "day", "week" or "month".
         """
-        return expression(self._axes, self._memory.previous(x, initial))
+        if hours is not None and per is not None:
+            raise ValueError("give hours or per, not both")
+        memory = self._memory
+        return expression(
+            self._axes, memory.previous(x, initial, per) if hours is None else memory.delayed(x, initial, hours)
+        )
 
     def initial(self, name: str, default: Any) -> xr.DataArray:
         """The value that `previous` gives the named variable before the first step."""
@@ -158,13 +250,22 @@ class Block:
         """
         return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage))
 
-    def peak(self, name: str, x: Any, initial: Any = 0.0) -> Any:
-        """A new variable that holds the highest x so far. Only ever put a cost or an upper limit on it."""
-        start = self._memory.initial(name, self._writer.per_unit(initial))
-        peak = self.var(name, lower=self._writer.by_unit(start))
+    def recent_total(self, rate: Any, hours: Any) -> Any:
+        """The sum of rate x time over the `hours` up to the end of each step, whatever the steps' length."""
+        return expression(self._axes, self._memory.recent_total(rate, hours))
+
+    def peak(self, name: str, x: Any, initial: Any = 0.0, *, per: Period | None = None) -> Any:
+        """A new variable that holds the highest x so far. Only ever put a cost or an upper limit on it.
+
+        With `per`, it begins again from 0 in each calendar "day", "week" or "month".
+        """
+        start, restarts = self._memory.initial(name, self._writer.per_unit(initial)), self._memory.restarts(name, per)
+        peak = self.var(name, lower=self._writer.by_unit(start) if per is None else None)
         self.require(peak >= x, name)
-        self.require(peak >= self.previous(peak, initial), f"{name} never falls")
-        self._data.peaks.append(records.Peak(self._writer.labels(peak), self._writer.terms(x), start))
+        self.require(peak >= self.previous(peak, initial, per=per), f"{name} never falls")
+        start = np.where(restarts[:, 0], 0, start)
+        restarts[:, 0] = False
+        self._data.peaks.append(records.Peak(self._writer.labels(peak), self._writer.terms(x), start, restarts[0]))
         return peak
 
     def offer(self, pool: str, amount: Any) -> None:
@@ -181,6 +282,13 @@ class Block:
             total = total + offered.summed(axis=0)
         return expression(self._axes, total)
 
+    def restrict_grid(self, name: str, *, no_import: Any = None, no_export: Any = None) -> None:
+        """Forbid the unit's feeder to import, or to export, in the steps where a binary is 1."""
+        for sign, when in ((1, no_import), (-1, no_export)):
+            if when is not None:
+                terms = self._writer.terms(when) * self._writer.in_service
+                self._data.grid_restrictions.append(records.GridRestriction(name, sign, terms, Site.of_caller()))
+
     def form_grid(self, running: Any, s_max_mva: Any) -> None:
         """Let the unit hold an island's voltage while `running` is 1. The largest one running is the slack."""
         writer = self._writer
@@ -196,10 +304,11 @@ class Block:
         bill: Callable[[xr.DataArray], Any],
         export_max_mw: Any = None,
         vm_pu: Any = None,
+        import_max_mw: Any = None,
     ) -> None:
         """Make the unit its feeder's slack while `connected` is 1; for types with the role "grid_connection".
 
-        The AC check holds the exchange to the two limits, and prices it with `bill`: MW imported to money per step.
+        The AC check holds the exchange to these limits, and prices it with `bill`: MW imported to money per step.
         """
         if next(iter(self._data.units.values())).role != "grid_connection":
             raise ValueError('set role = "grid_connection" on the class, so that the topology check knows its bus')
@@ -208,7 +317,8 @@ class Block:
             writer.mask(connected) & (writer.in_service > 0),
             None if vm_pu is None else writer.numbers(vm_pu),
             writer.per_unit(s_max_mva),
-            writer.per_unit(np.inf if export_max_mw is None else export_max_mw),
+            writer.numbers(np.inf if export_max_mw is None else export_max_mw),
+            writer.numbers(np.inf if import_max_mw is None else import_max_mw),
             bill,
         )
 
@@ -223,6 +333,27 @@ class Block:
         There, fields are plain Python values and profiles are numpy arrays.
         """
         return stack_values([compute(unit) for unit in self._data.units.values()], self._data.coords)
+
+    def _variable(
+        self, name: str, lower: Any, upper: Any, where: Any, domain: records.Domain, hidden: bool, per: str
+    ) -> Any:
+        if per == "step":
+            return self._writer.variable(name, lower, upper, where, domain, hidden=hidden)
+        if per != "horizon":
+            raise ValueError(f'a variable is per="step" or per="horizon", not {per!r}')
+        writer, kept = self._writer, self._memory.kept_decision(name)
+        is_new = np.isnan(kept)[:, None]
+        if is_new.any():
+            self._data.whole_horizon.append(f"one {name}")
+            # As with a cyclic level, its last value is also the one before the first step.
+            self._data.cyclic.add(name)
+        lower, upper = (
+            labelled(np.where(is_new, writer.numbers(none if own is None else own), kept[:, None]), self._data.coords)
+            for own, none in ((lower, -np.inf), (upper, np.inf))
+        )
+        # A kept value is no decision any more, so it does not tie the steps together.
+        domain = domain if is_new.any() else "continuous"
+        return writer.variable(name, lower, upper, where, domain, hidden=hidden, once=bool(is_new.any()))
 
     def _over_time(self, values: Any) -> xr.DataArray:
         return xr.DataArray(values, coords={TIME: self._data.coords[TIME].variable}, dims=TIME)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import linopy
 import numpy as np
@@ -14,6 +14,8 @@ from hubframe.assets.source import Site
 
 POWER, REACTIVE = "power", "reactive"
 ELECTRICAL = {POWER: "p_mw", REACTIVE: "q_mvar"}
+VOLTAGE = "_voltage_rise"
+"""The variable for V² - 1, so that an injection's constant part is its value at 1 pu."""
 
 
 def injection_column(carrier: str) -> str:
@@ -66,16 +68,31 @@ class Horizon:
     """False where more steps follow, so that rules for the horizon's end do not apply yet."""
     in_service_later: Mapping[str, Floats] = field(default_factory=dict)
     """By unit, for the steps after these. A unit that is left out stays in service."""
+    has_network: bool = False
     offers: dict[str, list[Terms]] = field(default_factory=dict)
+
+
+Domain = Literal["continuous", "binary", "integer"]
 
 
 @dataclass(frozen=True)
 class Variable:
     labels: Ints
-    binary: bool
+    """Of one for the whole horizon, the same in every step."""
+    domain: Domain
     hidden: bool
     site: Site
     at_most_one: bool
+    never_negative: bool
+
+    @property
+    def binary(self) -> bool:
+        return self.domain == "binary"
+
+    @property
+    def distinct_labels(self) -> Ints:
+        """With -1 in place of those that repeat."""
+        return np.where(np.diff(self.labels, prepend=-1) == 0, -1, self.labels)
 
 
 @dataclass(frozen=True)
@@ -107,9 +124,40 @@ class Peak:
     labels: Ints
     x: Terms
     initial: Floats
+    restarts: Mask
+    """By step: whether it begins again from 0."""
 
     def value(self, x: Floats) -> Floats:
-        return np.maximum(np.maximum.accumulate(self.x.value(x), axis=1), self.initial[:, None])
+        periods = np.split(self.x.value(x), np.flatnonzero(self.restarts), axis=1)
+        floors = [self.initial[:, None], *[np.zeros(1)] * (len(periods) - 1)]
+        return np.hstack(
+            [np.maximum(np.maximum.accumulate(own, axis=1), at) for own, at in zip(periods, floors, strict=True)]
+        )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """y over x along some points, which are (units, steps, points). The variables have a last axis of segments."""
+
+    x: Terms
+    y: Terms
+    on: Terms
+    x_points: Floats
+    y_points: Floats
+    passed: Ints
+    """The share of each segment that lies behind the point."""
+    reached: Ints
+    """The binaries for each segment but the first."""
+
+
+@dataclass(frozen=True)
+class GridRestriction:
+    """While `when` is 1, `sign` times the import of each grid connection is at most 0."""
+
+    name: str
+    sign: int
+    when: Terms
+    site: Site
 
 
 @dataclass(frozen=True)
@@ -118,6 +166,8 @@ class Connection:
     vm_pu: Floats | None
     s_max_mva: Floats
     export_max_mw: Floats
+    import_max_mw: Floats
+    """These two are by unit and step."""
     bill: Callable[[xr.DataArray], Any]
 
 
@@ -145,6 +195,13 @@ class BlockData:
     circles: list[Circle] = field(default_factory=list)
     squares: list[Square] = field(default_factory=list)
     peaks: list[Peak] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    voltage_equations: list[Terms] = field(default_factory=list)
+    """The equations that hold the unit's voltage, as expressions that are 0."""
+    grid_restrictions: list[GridRestriction] = field(default_factory=list)
+    later_costs: list[Terms] = field(default_factory=list)
+    """In a window, the costs for the horizon's end, as if that were the window's."""
+    notes: list[str] = field(default_factory=list)
     connection: Connection | None = None
     grid_forming: GridForming | None = None
     states: set[str] = field(default_factory=set)

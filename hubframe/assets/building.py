@@ -29,9 +29,7 @@ _RECIPES = {
         "a unit injects at its own bus only. For a device between two buses, put a unit at each, "
         "and let both inject into a carrier of their own"
     ),
-    "unexpected keyword argument 'integer'": (
-        'there are no integer variables. Add up binaries, as in sum(m.binary(f"on_{k}") for k in range(3))'
-    ),
+    "unexpected keyword argument 'integer'": "for whole numbers, use m.integer(name, upper=...)",
 } | dict.fromkeys(_SCALAR_USES, _FIELDS_ARE_ARRAYS)
 
 

@@ -3,8 +3,11 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from numbers import Real
 from typing import Annotated, Any, TypeAlias, get_args
 
 import numpy as np
@@ -22,6 +25,7 @@ class Varies:
     least: float = -math.inf
     exclusive: bool = False
     binary: bool = False
+    keeps_number: bool = False
 
     def refused(self, values: Any) -> Any:
         wrong = values <= self.least if self.exclusive else values < self.least
@@ -33,6 +37,11 @@ class Instant:
     """Marks a field as a time stamp."""
 
 
+@dataclass(frozen=True)
+class Outline:
+    """Marks a field as a polygon. Units with any number of corners are built together."""
+
+
 def _own_copy(value: Any) -> Any:
     if value is None:
         raise ValueError("needs a number, a list with one value per step, or {file: ..., column: ...}")
@@ -42,6 +51,17 @@ def _own_copy(value: Any) -> Any:
         return tuple(value)
     # The asset is frozen, so a later change to the caller's array must not reach it.
     return value.copy() if hasattr(value, "copy") and not isinstance(value, BaseModel) else value
+
+
+def _number_or_profile(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("needs a number")
+    if not isinstance(value, Real | str):
+        return _own_copy(value)
+    with suppress(ValueError):
+        if 0 <= (number := float(value)) < math.inf:
+            return number
+    raise ValueError(f"is {value!r:.60}, and needs a number of 0 or more, or a profile")
 
 
 def _check_stamp(value: Any) -> Any:
@@ -70,11 +90,15 @@ Profile: TypeAlias = Annotated[Any, Varies(), *_profile]
 NonNegativeProfile: TypeAlias = Annotated[Any, Varies("0 or more", least=0), *_profile]
 PositiveProfile: TypeAlias = Annotated[Any, Varies("above 0", least=0, exclusive=True), *_profile]
 BinaryProfile: TypeAlias = Annotated[Any, Varies("0 or 1", binary=True), *_profile]
+NumberOrProfile: TypeAlias = Annotated[
+    Any, Varies("0 or more", least=0, keeps_number=True), AfterValidator(_number_or_profile), _profile[1]
+]
+"""0 or more. Unlike in a `Profile`, a plain number stays one, with no axis of steps."""
 
 Moment: TypeAlias = Annotated[Any, Instant(), AfterValidator(_check_stamp), WithJsonSchema({"type": "string"})]
 """A date and time in the case's zone. In `build` it is in hours, on the clock of `Block.hour`."""
 
-Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], AfterValidator(check_polygon)]
+Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], AfterValidator(check_polygon), Outline()]
 """Corners in order, in either direction. It need not be convex, and may be a line or a point."""
 
 Carrier: TypeAlias = Annotated[str, AfterValidator(check_carrier)]
@@ -85,13 +109,21 @@ Bus: TypeAlias = Annotated[int | str, BeforeValidator(_plain_bus)]
 
 def marker(field: FieldInfo) -> Varies | Instant | None:
     """What kind of value a field holds, looking through `| None`."""
+    return next((item for item in _annotations(field) if isinstance(item, Varies | Instant)), None)
+
+
+@cache
+def polygon_fields(cls: type[BaseModel]) -> set[str]:
+    return {
+        name for name, field in cls.model_fields.items() if any(isinstance(a, Outline) for a in _annotations(field))
+    }
+
+
+def _annotations(field: FieldInfo) -> Iterator[Any]:
     pending = [*field.metadata, field.annotation]
     while pending:
-        item = pending.pop()
-        if isinstance(item, Varies | Instant):
-            return item
+        yield (item := pending.pop())
         pending.extend(get_args(item))
-    return None
 
 
 def is_number(field: FieldInfo) -> bool:

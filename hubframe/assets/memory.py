@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from hubframe.algebra.terms import NO_VARIABLE, Floats, Terms
+from hubframe.algebra.expression import Expression
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Mask, Terms
 from hubframe.assets.block_data import Past
+from hubframe.assets.periods import period_starts
 from hubframe.assets.writer import Writer
 
 _ROUNDING_H = 1e-9
@@ -24,7 +26,15 @@ class Memory:
             [past.values[-1] if past and past.values.size else own for past, own in zip(known, default, strict=True)]
         )
 
-    def previous(self, x: Any, initial: Any) -> Terms:
+    def restarts(self, name: str, per: str | None) -> Mask:
+        """By unit and step, whether a new calendar period begins. A case's own initial value is for its first one."""
+        starts = np.zeros(self._writer.axes.shape, dtype=bool)
+        if per is not None:
+            starts |= period_starts(self._horizon, per)[:-1]
+            starts[:, 0] &= [key in self._horizon.history for key in self._keys(name)]
+        return starts
+
+    def previous(self, x: Any, initial: Any, per: str | None = None) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
         self._block.states.add(name)
         cyclic = isinstance(initial, str) and initial == "cyclic"
@@ -39,7 +49,63 @@ class Memory:
         for key, value in zip(self._keys(name), start, strict=True):
             if not np.isnan(value):
                 self._keep(key, Past(np.array([self._horizon.hours]), np.array([value])))
-        return Terms.of_labels(earlier) + const
+        restarts = self.restarts(name, per)
+        return Terms.of_labels(np.where(restarts, NO_VARIABLE, earlier)) + np.where(restarts, 0, const)
+
+    def delayed(self, x: Any, initial: Any, hours: Any) -> Terms:
+        """The mean of x over the step's own interval, moved back by so many hours."""
+        if isinstance(initial, str):
+            raise ValueError('a delay cannot be "cyclic"; give the value before the first step')
+        delay, dt = self._hours(hours), self._horizon.hours
+        if (delay != delay[:, :1]).any():
+            raise ValueError("a delay must be the same in all steps, or what is under way would be lost or doubled")
+        total, unknown_h = self._integral(x, delay, delay + dt)
+        before = np.nan if initial is None else self._writer.per_unit(initial)[:, None]
+        return (total + np.where(unknown_h > _ROUNDING_H, unknown_h * before, 0)) * (1 / dt)
+
+    def recent_total(self, rate: Any, hours: Any) -> Terms:
+        if not isinstance(rate, Expression) or rate._variable is None:
+            # Only a variable is remembered from one run to the next.
+            terms, rate = self._writer.terms(rate), self._writer.helper("rate", -np.inf, np.inf)
+            self._writer.rows(self._writer.terms(rate) - terms, "=", "moving total")
+        span = self._hours(hours)
+        return self._integral(rate, 0 * span, span)[0]
+
+    def kept_decision(self, name: str) -> Floats:
+        """What an earlier run chose for a variable of the whole horizon; NaN where there is none."""
+        self._block.states.add(name)
+        values = self.initial(name, np.full(len(self._block.units), np.nan))
+        for key, value in zip(self._keys(name), values, strict=True):
+            if not np.isnan(value):
+                self._keep(key, Past(np.array([self._horizon.hours]), np.array([value])))
+        return values
+
+    def _hours(self, hours: Any) -> Floats:
+        values = self._writer.numbers(hours)
+        if not ((values >= 0) & np.isfinite(values)).all():
+            raise ValueError("hours must be a finite number of 0 or more")
+        return values
+
+    def _integral(self, x: Any, nearest: Floats, furthest: Floats) -> tuple[Terms, Floats]:
+        """Of x, between so many hours before each step's end. And the hours of that for which nothing is known."""
+        name, labels = self._writer.name_of(x), self._writer.labels(x)
+        self._block.states.add(name)
+        dt, steps = self._horizon.hours, np.arange(labels.shape[1])
+        lags = np.arange(int(min(nearest.min() // dt, len(steps))), int(min(np.ceil(furthest.max() / dt), len(steps))))
+        shared = np.minimum(furthest[..., None], (lags + 1) * dt) - np.maximum(nearest[..., None], lags * dt)
+        source = steps[:, None] - lags
+        counted = (shared > _ROUNDING_H) & (source >= 0)
+        earlier = np.where(counted, labels[:, np.maximum(source, 0)], NO_VARIABLE)
+        near, far = (np.maximum(ago - (steps + 1) * dt, 0) for ago in (nearest, furthest))
+        const, unknown_h = np.zeros(labels.shape), far - near
+        for unit, key in enumerate(self._keys(name)):
+            if (past := self._horizon.history.get(key)) is not None:
+                past, early = past.within(far[unit].max()), np.flatnonzero(far[unit])
+                shares = past.hours_within(far[unit, early]) - past.hours_within(near[unit, early])
+                const[unit, early] = shares @ past.values
+                unknown_h[unit, early] -= shares.sum(axis=1)
+                self._keep(key, past)
+        return Terms(shared * (earlier != NO_VARIABLE), earlier, const), unknown_h
 
     def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)

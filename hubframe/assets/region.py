@@ -18,7 +18,9 @@ def add_region(writer: Writer, polygon: xr.DataArray, x: Terms, y: Terms, on: Te
 
     def variable(where: np.ndarray, *, binary: bool) -> Terms:
         name = f"region_{len(writer.block.variables)}"
-        return writer.terms(writer.variable(name, 0, 1, writer.by_unit(where), binary=binary, hidden=True))
+        return writer.terms(
+            writer.variable(name, 0, 1, writer.by_unit(where), "binary" if binary else "continuous", hidden=True)
+        )
 
     chosen = Terms.of_constant(np.zeros(on.shape))
     for number in range(counts.max()):

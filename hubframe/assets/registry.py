@@ -36,7 +36,10 @@ def claims() -> dict[str, list[type[Asset]]]:
     found: dict[str, list[type[Asset]]] = {}
     for cls in asset.defined_types.values():
         found.setdefault(cls.type, []).append(cls)
-    return dict(sorted(found.items()))
+    return {
+        name: [cls for cls in rivals if not vars(cls).get("gives_way")] or rivals
+        for name, rivals in sorted(found.items())
+    }
 
 
 def origin(cls: type[Asset]) -> str:

@@ -11,7 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 
 _FRAMEWORK = str(Path(__file__).parent)
-_VARIABLE_METHODS = ("var", "binary", "peak")
+_UNIT_NAMES = ("self", "unit", "own")
+_VARIABLE_METHODS = ("var", "binary", "integer", "peak")
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _trace(roots: list[ast.AST], function: ast.FunctionDef, line: int) -> tuple[
     names: set[str] = set()
 
     def visit(node: ast.AST) -> None:
-        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "self":
+        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id in _UNIT_NAMES:
             found[node.attr] = None
         elif isinstance(node, ast.Name):
             names.add(node.id)

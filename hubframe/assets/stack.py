@@ -9,17 +9,36 @@ import xarray as xr
 from pydantic import BaseModel
 
 from hubframe.algebra.linopy_io import TIME, UNIT
+from hubframe.assets.fields import polygon_fields
 
 ITEM = "item"
 Fields = TypeVar("Fields", bound=BaseModel)
 
 
+class Items(xr.DataArray):
+    """A list field of all units. As for a list, `len`, a loop and a whole number as index go by its items."""
+
+    __slots__ = ()
+
+    @property
+    def _axis(self) -> Hashable | None:
+        return next((dim for dim in self.dims if str(dim).startswith(ITEM)), None)
+
+    def __len__(self) -> int:
+        return super().__len__() if self._axis is None else self.sizes[self._axis]
+
+    def __getitem__(self, key: Any) -> Any:
+        is_item = isinstance(key, int | np.integer | slice) and self._axis is not None
+        return self.isel({self._axis: key}) if is_item else super().__getitem__(key)
+
+
 def stacking_key(unit: BaseModel) -> Hashable:
-    """Units that one call of `build` can serve have the same class, choices and omitted fields.
+    """Units that one call of `build` can serve have the same class, choices, omitted fields and list lengths.
 
     This is what lets a plugin write `if self.must_run` and `if self.limit is None`.
     """
-    return type(unit), tuple(_choice(value) for field, value in unit if field != "bus")
+    polygons = polygon_fields(type(unit))
+    return type(unit), tuple(v is None if name in polygons else _choice(v) for name, v in unit if name != "bus")
 
 
 def _is_number(value: Any) -> bool:
@@ -33,11 +52,11 @@ def _is_numbers(value: Any) -> bool:
 def _choice(value: Any) -> Hashable:
     """What units must share of a field's value to be stacked."""
     if _is_number(value) or isinstance(value, np.ndarray):
-        return float
+        return float if _is_number(value) else np.ndarray
     if _is_numbers(value):
-        return (tuple, _choice(value[0]))
+        return (tuple, *map(_choice, value))
     if isinstance(value, BaseModel):
-        return (type(value), tuple(_choice(inner) for _, inner in value))
+        return stacking_key(value), _choice(getattr(value, "bus", None))
     if isinstance(value, dict):
         return tuple((key, _choice(inner)) for key, inner in value.items())
     return repr(value)
@@ -70,11 +89,11 @@ def stack_values(values: Sequence[Any], coords: xr.Coordinates) -> Any:
 
 
 def _stack_lists(values: Sequence[Any], coords: xr.Coordinates) -> xr.DataArray:
-    """Lists of any length, padded with NaN."""
+    """Polygons, and lists from `Block.each`, may differ in length. They are padded with NaN."""
     arrays = [np.array(value, dtype=float) for value in values]
     shape = np.max([array.shape for array in arrays], axis=0)
     padded = np.full((len(arrays), *shape), np.nan)
     for target, array in zip(padded, arrays, strict=True):
         target[tuple(slice(size) for size in array.shape)] = array
     dims = (UNIT, ITEM, *(f"{ITEM}_{depth}" for depth in range(1, len(shape))))
-    return xr.DataArray(padded, coords={UNIT: coords[UNIT].variable}, dims=dims)
+    return Items(padded, coords={UNIT: coords[UNIT].variable}, dims=dims)

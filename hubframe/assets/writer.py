@@ -1,5 +1,7 @@
 """Checks what a plugin hands to `Block`, and writes it to the linopy model."""
 
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import linopy
@@ -7,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.expression import Axes, Expression, Rule, expression
-from hubframe.algebra.linopy_io import TIME, UNIT, add_rows, add_variables, coordinates
+from hubframe.algebra.linopy_io import TIME, UNIT, add_rows, add_variables, coordinates, labelled
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.block_data import BlockData, Horizon, Requirement, Variable
+from hubframe.assets.block_data import VOLTAGE, BlockData, Domain, Horizon, Requirement, Variable
 from hubframe.assets.source import Site
 
 _MISSING_STEPS = (
@@ -70,7 +72,7 @@ class Writer:
             return terms * np.where(np.arange(steps) == steps - 1, 1.0, 0.0)
         repeats = (terms.labels == terms.labels[:, :1]) & (terms.coeffs == terms.coeffs[:, :1])
         if (repeats & (terms.coeffs != 0) & (terms.labels >= 0)).all(axis=1).any():
-            raise ValueError("a part of this cost is the same in every step; give it an m.cost_once of its own")
+            raise ValueError("a part of this cost is the same in every step; pass that part to m.cost_at_end")
         return terms
 
     def name_of(self, variable: Any) -> str:
@@ -87,21 +89,42 @@ class Writer:
         if name in self.block.variables or name in self.block.reports:
             raise ValueError(f'the name "{name}" is taken; m["{name}"] gives the variable that has it')
 
-    def variable(self, name: str, lower: Any, upper: Any, where: Any, *, binary: bool, hidden: bool) -> Expression:
+    def variable(
+        self, name: str, lower: Any, upper: Any, where: Any, domain: Domain, *, hidden: bool, once: bool = False
+    ) -> Expression:
+        """With `once`, one variable for each unit serves all steps."""
         self.claim(name)
         low, high = self.numbers(-np.inf if lower is None else lower), self.numbers(np.inf if upper is None else upper)
         present = self.mask(where)
+        if once:
+            low, high = low.max(axis=1, keepdims=True), high.min(axis=1, keepdims=True)
+            if (present != present[:, :1]).any():
+                raise ValueError(f'"{name}" is one value for the horizon, so its `where` cannot change with the steps')
+            present = present[:, :1]
+        if domain == "integer":
+            low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
         if (crossed := np.argwhere(present & (low > high + 1e-12))).size:
             unit, step = crossed[0]
             raise ValueError(
                 f'"{name}" has a lower bound of {low[unit, step]:g} and an upper bound of {high[unit, step]:g} '
                 f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
-        labels = self._add_variables(name, np.minimum(low, high), high, present, binary)
-        self.block.variables[name] = Variable(
-            labels, binary, hidden, Site.of_caller(), bool(np.isin(high, (0, 1)).all())
-        )
+        labels = self._add_variables(name, np.minimum(low, high), high, present, domain, once)
+        traits = bool(np.isin(high, (0, 1)).all()), bool((low >= 0).all())
+        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), *traits)
         return expression(self.axes, Terms.of_labels(labels), name)
+
+    def helper(self, stem: str, lower: Any, upper: Any, where: Any = True, domain: Domain = "continuous") -> Expression:
+        """A hidden variable with a name of its own, from plain arrays."""
+        name = next(name for at in itertools.count(1) if (name := f"{stem}_{at}") not in self.block.variables)
+        low, high, present = (labelled(value, self.block.coords) for value in (lower, upper, where))
+        return self.variable(name, low, high, present, domain, hidden=True)
+
+    def is_never_negative(self, terms: Terms) -> bool:
+        """As far as the block's own bounds show."""
+        signed = [variable.labels for variable in self.block.variables.values() if variable.never_negative]
+        is_safe = (terms.coeffs == 0) | ((terms.coeffs > 0) & np.isin(terms.labels, signed))
+        return bool(is_safe.all() and (terms.const >= 0).all())
 
     def require(self, rule: Any, name: str | None, where: Mask) -> None:
         if isinstance(rule, Rule) and rule._axes is self.axes:
@@ -119,6 +142,9 @@ class Writer:
             raise ValueError("this rule asks for an infinite value")
         if active.any():
             self._add_rows(self._register(name), terms, sign, self.block.coords, active)
+            voltage = self.block.variables.get(VOLTAGE)
+            if sign == "=" and voltage and np.isin(terms.labels, voltage.labels[voltage.labels >= 0]).any():
+                self.block.voltage_equations.append(replace(terms, const=np.nan_to_num(terms.const)) * active)
 
     def require_total(self, amounts: Terms, name: str, lower: Any, upper: Any) -> None:
         total = amounts.summed(axis=1)
@@ -137,9 +163,13 @@ class Writer:
             raise ValueError(f"this rule {_MISSING_STEPS}")
         self.horizon.model.add_constraints(rule, name=self._register(name), mask=mask)
 
-    def _add_variables(self, name: str, lower: Floats, upper: Floats, where: Mask, binary: bool) -> Ints:
-        model, block = self.horizon.model, self.block
-        return add_variables(model, f"{block.label}.{name}", block.coords, lower, upper, where=where, binary=binary)
+    def _add_variables(self, name: str, lower: Floats, upper: Floats, where: Mask, domain: Domain, once: bool) -> Ints:
+        coords, full_name = self.block.coords, f"{self.block.label}.{name}"
+        if once:
+            coords, lower, upper, where = coordinates(coords.indexes[UNIT]), lower[:, 0], upper[:, 0], where[:, 0]
+        kind = {"binary": domain == "binary", "integer": domain == "integer"}
+        labels = add_variables(self.horizon.model, full_name, coords, lower, upper, where=where, **kind)
+        return np.broadcast_to(labels[:, None], self.axes.shape) if once else labels
 
     def _add_rows(self, name: str, terms: Terms, sign: str, coords: xr.Coordinates, where: Mask) -> None:
         add_rows(self.horizon.model, name, terms, sign, coords, where)

@@ -39,7 +39,9 @@ class ResolvedCase:
     """In a window: `in_service` in the steps after it, for the units that are then ever out of service."""
 
     def horizon(self, model: Any, history: Mapping[str, Past], reaches_end: bool) -> Horizon:
-        return Horizon(model, self.time.index, self.time.hours, history, reaches_end, self.in_service_later)
+        return Horizon(
+            model, self.time.index, self.time.hours, history, reaches_end, self.in_service_later, self.grid is not None
+        )
 
     def refuse_too_large(self, steps: int | None = None, remedy: str | None = None) -> None:
         """For one model of so many steps, by default of all."""
@@ -70,7 +72,7 @@ class ResolvedCase:
         """Each unit's name, field and values."""
         for name, unit in self.units.items():
             for field, kind in marked_fields(type(unit)).items():
-                if isinstance(kind, Varies) and getattr(unit, field) is not None:
+                if isinstance(kind, Varies) and isinstance(getattr(unit, field), np.ndarray):
                     yield name, field, getattr(unit, field)
 
     def window(self, first: int, count: int) -> "ResolvedCase":
@@ -110,7 +112,10 @@ def marked_fields(cls: type[Asset]) -> dict[str, Varies | Instant]:
 
 def _marked_values(unit: Asset) -> Iterator[tuple[str, Varies | Instant, Any]]:
     for field, kind in marked_fields(type(unit)).items():
-        if (value := getattr(unit, field)) is not None:
+        value = getattr(unit, field)
+        if value is not None and not (
+            isinstance(kind, Varies) and kind.keeps_number and isinstance(value, int | float)
+        ):
             yield field, kind, value
 
 

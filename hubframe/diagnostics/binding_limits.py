@@ -107,7 +107,8 @@ class _Namer:
         candidates = [name for own in group.candidates(element, step) for name in own]
         if group.holder == "row":
             # A rule's limit mostly stands on its right, and has a unit.
-            candidates = sorted(reversed(candidates), key=lambda name: _unit_of([name]) == "unit")
+            candidates.reverse()
+            candidates.sort(key=lambda name: _unit_of([name]) == "unit")
         is_equation = group.holder == "row" and program.row_lower[index] == program.row_upper[index]
         # An equation's fields, such as a starting level, loosen nothing.
         tried = [] if is_equation else [self._of_field(group, name, element, duals > 0) for name in candidates]

@@ -13,7 +13,7 @@ import xarray as xr
 from hubframe.algebra.linopy_io import TIME, UNIT
 from hubframe.algebra.terms import Ints, Terms
 from hubframe.assets.asset import Asset
-from hubframe.assets.block_data import BlockData
+from hubframe.assets.block_data import VOLTAGE, BlockData
 from hubframe.assets.source import Site
 from hubframe.model.asset_cones import APPARENT_POWER
 from hubframe.model.built import BuiltModel
@@ -164,12 +164,12 @@ def catalog(built: BuiltModel, program: Program, runs: DryRuns | None = None) ->
 
     for block in built.blocks:
         for name, variable in block.variables.items():
-            for side in ("lower", "upper"):
+            for side in ("lower", "upper") if name != VOLTAGE else ():
                 group = Group(
                     f"{side} limit of {name}",
                     block.names,
                     side,
-                    variable.labels,
+                    variable.distinct_labels,
                     True,
                     block,
                     variable.site,

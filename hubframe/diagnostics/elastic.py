@@ -76,7 +76,7 @@ def _bounds_as_rows(program: Program, group: Group, is_level: Mask | np.bool_) -
     is_lower = group.holder == "lower"
     bounds = (program.lower if is_lower else program.upper).copy()
     # A bound with no field behind it, such as a flow being 0 or more, is part of what the variable means.
-    natural = np.where(is_level, -np.inf, 0) if is_lower else np.where(program.integer[group.index], 1, np.inf)
+    natural = np.where(is_level, -np.inf, 0) if is_lower else np.where(program.binary[group.index], 1, np.inf)
     present = (group.index >= 0) & np.isfinite(bounds[group.index]) & (bounds[group.index] != natural)
     columns, rows = group.index[present], np.full(group.index.shape, -1)
     limits = (bounds[columns], np.inf) if is_lower else (-np.inf, bounds[columns])
@@ -84,7 +84,7 @@ def _bounds_as_rows(program: Program, group: Group, is_level: Mask | np.bool_) -
     if is_lower:
         bounds[columns] = np.where(bounds[group.index] > 0, natural, -np.inf)[present]
         return replace(program, lower=bounds), rows
-    bounds[columns] = np.where(program.integer[columns], 1, np.inf)
+    bounds[columns] = np.where(program.binary[columns], 1, np.inf)
     return replace(program, upper=bounds), rows
 
 

@@ -29,7 +29,7 @@ class FieldWorth:
                 parts += [offer.value(x) * self._pool_prices.get(pool, 0) for offer in offers]
             rise += sign * sum(part.sum(axis=1) for part in parts)
         for name, before in change.before.bounds.items():
-            labels = block.variables[name].labels
+            labels = block.variables[name].distinct_labels
             pushed = self._usable(self._found.duals.columns[labels]) * (labels >= 0) * ~program.integer[labels]
             moved = change.after.bounds[name] - before
             is_own = before == np.array([program.lower[labels], program.upper[labels]])

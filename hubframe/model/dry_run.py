@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.block_data import BlockData, Horizon
+from hubframe.assets.block_data import BlockData, Domain, Horizon
 from hubframe.assets.building import write_block
 from hubframe.assets.writer import Writer
 from hubframe.model.asset_cones import hexagon_sides
@@ -33,8 +33,8 @@ class DryRun(Writer):
         """By constraint: its left side less its right."""
         self.signs: dict[str, str] = {}
 
-    def _add_variables(self, name: str, lower: Floats, upper: Floats, where: Mask, binary: bool) -> Ints:
-        self.bounds[name] = np.nan_to_num([lower, upper], posinf=0, neginf=0)
+    def _add_variables(self, name: str, lower: Floats, upper: Floats, where: Mask, domain: Domain, once: bool) -> Ints:
+        self.bounds[name] = np.broadcast_to(np.nan_to_num([lower, upper], posinf=0, neginf=0), (2, *self.axes.shape))
         return self._real.variables[name].labels
 
     def _add_rows(self, name: str, terms: Terms, sign: str, coords: xr.Coordinates, where: Mask) -> None:

@@ -19,7 +19,7 @@ from hubframe.assets.building import build_blocks, time_axis
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, suggest
-from hubframe.model import asset_cones, carriers
+from hubframe.model import asset_cones, carriers, couplings
 from hubframe.model.builder import Builder
 from hubframe.model.built import BuiltModel
 from hubframe.model.power_flow.choice import DEFAULT_MODEL, MODELS, model_name
@@ -108,6 +108,9 @@ def build_model(
         elif balance_power and feeder is not None:
             circuit = read_circuit(builder, feeder)
             power_flow = MODELS[model].add(builder, circuit)
+            couplings.link_voltages(builder, power_flow.squared_voltages or circuit.live)
+        couplings.restrict_exchange(builder)
+        builder.notes.extend(note for block in builder.blocks for note in block.notes)
         _add_objective(builder, power_flow)
     return BuiltModel(
         **vars(builder), name=model, circuit=circuit, power_flow=power_flow, seconds=time.perf_counter() - began

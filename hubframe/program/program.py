@@ -44,6 +44,10 @@ class Program:
         return len(self.cost)
 
     @property
+    def binary(self) -> Mask:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @property
     def steps(self) -> int:
         return int(max(self.step.max(initial=0), self.cones.step.max(initial=0))) + 1
 

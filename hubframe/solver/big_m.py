@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hubframe.algebra.terms import Floats, Ints, Mask
+from hubframe.algebra.terms import Floats, Ints
 from hubframe.program.cones import X1, X2, A, B, Kind
 from hubframe.program.program import Program
 from hubframe.program.propagation import propagate
@@ -26,7 +26,7 @@ _ROUNDS = 30
 def loose_rows(program: Program, limit: float = _HUGE) -> Ints:
     """The rows in which a binary has a huge coefficient."""
     continuous = largest_by_row(program.matrix, ~program.integer)
-    switching = largest_by_row(program.matrix, _is_binary(program) & (program.lower < program.upper))
+    switching = largest_by_row(program.matrix, program.binary & (program.lower < program.upper))
     return np.flatnonzero((continuous > 0) & (switching > limit * _size(program) * continuous))
 
 
@@ -77,10 +77,6 @@ def _size(program: Program) -> float:
     return program.size_mva * magnification(program) or 1.0
 
 
-def _is_binary(program: Program) -> Mask:
-    return program.integer & (program.lower >= 0) & (program.upper <= 1)
-
-
 def _tightened(program: Program, upper: Floats, clock: Clock) -> Program:
     start = _with_line_limits(replace(program, upper=upper))
     if (bounds := propagate(start, _ROUNDS, clock.check, _partners(program))) is None:
@@ -94,7 +90,7 @@ def _tightened(program: Program, upper: Floats, clock: Clock) -> Program:
         for wider in [2 * np.abs(implied) + size]
     )
     ranges = np.abs(program.cones.ranges(lower, upper)).max(axis=0)
-    cones = program.cones.with_radii_at_most(np.hypot(ranges[X1], ranges[X2]) + size, _is_binary(program))
+    cones = program.cones.with_radii_at_most(np.hypot(ranges[X1], ranges[X2]) + size, program.binary)
     return _with_clipped_coefficients(replace(program, lower=lower, upper=upper, cones=cones))
 
 
@@ -147,7 +143,7 @@ def _partners(program: Program) -> Ints:
     places = matrix.indptr[pairs] + np.arange(2)[:, None]
     places = np.where(program.integer[matrix.indices[places[0]]], places[::-1], places)
     (flow, switch), (of_flow, of_switch) = matrix.indices[places], matrix.data[places]
-    is_gate = _is_binary(program)[switch] & (program.lower[flow] == 0) & (of_flow > 0)
+    is_gate = program.binary[switch] & (program.lower[flow] == 0) & (of_flow > 0)
     is_gate &= limit[pairs] == np.maximum(of_switch, 0)
     gated = np.full((2, program.columns), -1)
     gated[(of_switch[is_gate] > 0).astype(int), switch[is_gate]] = flow[is_gate]
@@ -161,7 +157,7 @@ def _with_clipped_coefficients(program: Program) -> Program:
     """No binary needs to loosen its row by more than the row can be exceeded."""
     rows, sign, matrix, limit = _one_sided(program)
     row, a, column = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr)), matrix.data, matrix.indices
-    is_binary = (_is_binary(program) & (program.lower < program.upper))[column]
+    is_binary = (program.binary & (program.lower < program.upper))[column]
     with np.errstate(invalid="ignore"):
         most = np.where(is_binary | (a == 0), 0, a * np.where(a > 0, program.upper[column], program.lower[column]))
     tightest = limit - np.bincount(row, np.maximum(a, 0) * is_binary, len(rows))

@@ -76,7 +76,7 @@ class Presolved:
         # Read each row as matrix @ x <= limit.
         sign = np.where(np.isfinite(upper[rows]), 1.0, -1.0)
         limit = np.where(sign > 0, upper[rows], -lower[rows])
-        chosen = program.integer & self.columns & (program.cost == 0)
+        chosen = program.binary & self.columns & (program.cost == 0)
         chosen[program.cones.incidence()[1]] = False
         columns = np.flatnonzero(chosen)
         own = sparse.csc_array(sparse.diags_array(sign) @ self._matrix[rows][:, columns])

@@ -32,8 +32,11 @@ _ROWS_WORTH_SPLITTING, _MOST_LINKS = 120, 60
 _MOST_ROWS_TO_BRANCH = 30_000
 
 
-def solve(program: Program, settings: Settings) -> Solution:
-    """The best schedule and bound within the gap and the time limit. Ctrl-C ends the search as the limit does."""
+def solve(program: Program, settings: Settings, start: Fixing | None = None) -> Solution:
+    """The best schedule and bound within the gap and the time limit. Ctrl-C ends the search as the limit does.
+
+    `start` has values for some integers, which are tried first.
+    """
     search = Search(program, settings, Clock(settings.time_limit))
     stopped = False
     try:
@@ -42,6 +45,8 @@ def solve(program: Program, settings: Settings) -> Solution:
             if settings.solver == "scip":
                 _ask_scip(search)
             else:
+                if start is not None:
+                    refine(search, Stage.ROUNDING, start, hasty=True)
                 _Stages(search).run()
     except Stopped:
         stopped = True

@@ -83,7 +83,9 @@ class _LoadShedding:
             xr.DataArray(np.broadcast_to(value, self._shape), coords=coords, dims=tuple(coords.sizes))
             for value in (lower, upper, where)
         )
-        return self._writer.terms(self._writer.variable(name, low, high, present, binary=binary, hidden=True))
+        return self._writer.terms(
+            self._writer.variable(name, low, high, present, "binary" if binary else "continuous", hidden=True)
+        )
 
     def _sheds_plainly(self, carrier: str) -> Mask:
         """A fixed demand with no state, whose variables can just cancel it. All that they take off it is unserved."""

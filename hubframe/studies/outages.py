@@ -153,7 +153,12 @@ def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> t
 
 def _differences(dataset: xr.Dataset, case: ResolvedCase) -> list[str]:
     then, now = (json.loads(text).get("assets", {}) for text in (dataset.attrs.get("case", "{}"), describe_case(case)))
-    changed = dict.fromkeys(name for name in then | now if then.get(name) != now.get(name))
+    # A result of an earlier release lacks the fields that came later.
+    changed = dict.fromkeys(
+        name
+        for name in then | now
+        if not then.get(name) or any(now.get(name, {}).get(key) != value for key, value in then[name].items())
+    )
     used = dataset["profile"].to_pandas()
     for name, field, values in case.profiles():
         if (key := f"{name}.{field}") in used and not np.array_equal(used[key], values):

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubframe.ac_check import AcFlow, Connection, Dispatch, GridFormingUnit, Violation, check_ac
+from hubframe.ac_check import AcFlow, Connection, Dispatch, GridFormingUnit, Violation, VoltageResponse, check_ac
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.model.built import BuiltModel
+from hubframe.workflows.voltage_response import voltage_responses
 
 EXACT_VOLTAGE_PU, EXACT_EXCHANGE_MVA = 1e-4, 1e-3
 
@@ -25,7 +26,9 @@ def read_dispatch(built: BuiltModel, x: Floats, slack_vm_pu: Mapping[str, Floats
     voltages = None if built.power_flow.voltages is None else built.power_flow.voltages(x)
     units: list[str] = []
     power, connections, forming_units = [np.zeros((0, steps), complex)], [], []
+    responses: list[VoltageResponse] = []
     for block in built.electrical_blocks:
+        responses += voltage_responses(block, x, len(units)) if feeder is not None else ()
         nodes = None if feeder is None else built.nodes_of(block)
         power.append(block.injections[POWER].value(x) + 1j * block.injections[REACTIVE].value(x))
         running = block.grid_forming.running.value(x) > 0.5 if block.grid_forming else None
@@ -33,7 +36,7 @@ def read_dispatch(built: BuiltModel, x: Floats, slack_vm_pu: Mapping[str, Floats
             unknown = np.full(steps, np.nan)
             if (link := block.connection) is not None:
                 vm_pu = unknown if link.vm_pu is None else link.vm_pu[row]
-                limits = float(link.s_max_mva[row]), float(link.export_max_mw[row])
+                limits = float(link.s_max_mva[row]), link.export_max_mw[row], link.import_max_mw[row]
                 connections.append(Connection(len(units), link.connected[row], vm_pu, *limits))
             if block.grid_forming is not None and running is not None:
                 vm_pu = (
@@ -54,6 +57,7 @@ def read_dispatch(built: BuiltModel, x: Floats, slack_vm_pu: Mapping[str, Floats
         power=np.concatenate(power).T,
         connections=tuple(connections),
         forming_units=tuple(forming_units),
+        responses=tuple(responses),
         scheduled_vm_pu=None if voltages is None else voltages.T,
     )
 

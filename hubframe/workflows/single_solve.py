@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from hubframe import solver
@@ -21,6 +22,7 @@ from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
 from hubframe.workflows.dispatch import check_solution
 from hubframe.workflows.outcome import result_of
+from hubframe.workflows.voltage_curves import find_segments, within_voltage_limits
 
 
 def solve_once(
@@ -55,7 +57,10 @@ def overtime(settings: Settings) -> Clock:
 def search(built: BuiltModel, program: Program, settings: Settings, clock: Clock) -> tuple[Solution, Point]:
     """The solution and its schedule, or NoScheduleError with the reason. `clock` limits the diagnosis."""
     try:
-        solution = solver.solve(program, settings)
+        tight, began = within_voltage_limits(built, program), clock.elapsed
+        start = find_segments(built, tight, settings)
+        left = settings.time_limit - (clock.elapsed - began) * (start is not None)
+        solution = solver.solve(tight, replace(settings, time_limit=max(left, 1e-3)), start)
     except OverflowError as error:
         raise InputError(f"{error}. Check the units of its fields.") from None
     if solution.stopped_by is Stop.INTERRUPT:

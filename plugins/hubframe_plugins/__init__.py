@@ -4,6 +4,7 @@
 """
 
 from hubframe_plugins.absorption_chiller import AbsorptionChiller
+from hubframe_plugins.appliance import Appliance
 from hubframe_plugins.battery import Battery
 from hubframe_plugins.carbon import Carbon
 from hubframe_plugins.chp import CHP
@@ -43,6 +44,7 @@ __all__ = [
     "PCC",
     "PV",
     "AbsorptionChiller",
+    "Appliance",
     "Battery",
     "Carbon",
     "CombinationalLoad",

@@ -60,12 +60,7 @@ class CommittedUnit(Asset):
         """Add all of the above, and return the variables (on, p). The caller keeps p within its range."""
         on = m.binary("on", lower=self.must_run * self.in_service * (self.min_down_h == 0), upper=self.in_service)
         p = m.var("p_mw", upper=p_max)
-        start, stop = m.var("start", upper=1), m.var("stop", upper=1)
-        m.require(start - stop == on - m.previous(on, self.initially_on), "starts and stops")
-        started, stopped = (self.hours_in_state, None) if self.initially_on else (None, self.hours_in_state)
-        m.require(m.recent(start, self.min_up_h, last_hours_ago=started, since_outage=True) <= on, "minimum up time")
-        resting = m.recent(stop, self.min_down_h, last_hours_ago=stopped)
-        m.require(resting <= 1 - on, "minimum down time")
+        start, stop, resting = hold_minimum_times(m, self, on)
         if self.must_run:
             m.require(on + resting - stop >= 1, "must run", where=self.in_service)
 
@@ -94,3 +89,14 @@ class CommittedUnit(Asset):
         if self.grid_forming:
             m.form_grid(on, s_max)
         return on, p
+
+
+def hold_minimum_times(m: Block, unit: Any, on: Any) -> tuple[Any, Any, Any]:
+    """For a unit with the four fields of its minimum times. Returns its starts, its stops and its recent stops."""
+    start, stop = m.var("start", upper=1), m.var("stop", upper=1)
+    m.require(start - stop == on - m.previous(on, unit.initially_on), "starts and stops")
+    started, stopped = (unit.hours_in_state, None) if unit.initially_on else (None, unit.hours_in_state)
+    m.require(m.recent(start, unit.min_up_h, last_hours_ago=started, since_outage=True) <= on, "minimum up time")
+    resting = m.recent(stop, unit.min_down_h, last_hours_ago=stopped)
+    m.require(resting <= 1 - on, "minimum down time")
+    return start, stop, resting

@@ -1,18 +1,15 @@
 from typing import Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import model_validator
 
-from hubframe import Asset, Block
+from hubframe import Block
+from hubframe_plugins.grid_following import GridFollowing
+from hubframe_plugins.own_fields import without_own_fields
 
 
-class Inverter(Asset):
-    """What the units that an inverter connects, and that can hold up an island, have in common.
+class Inverter(GridFollowing):
+    """What the units that an inverter connects, and that can hold up an island, have in common."""
 
-    p² + q² <= s_max²
-    """
-
-    s_max_mva: PositiveFloat | None = None
-    """Rating of the inverter. Without it the unit gives no reactive power."""
     grid_forming: bool = False
     """Can hold an island's voltage; needs s_max_mva. The unit always counts as running."""
 
@@ -20,13 +17,13 @@ class Inverter(Asset):
     def _check_inverter(self) -> Self:
         if self.grid_forming and self.s_max_mva is None:
             raise ValueError("needs s_max_mva to be grid_forming")
+        if self.grid_forming and without_own_fields(self, "volt_var").volt_var is not None:
+            raise ValueError("cannot both hold the voltage and follow it; leave out grid_forming or volt_var")
         return self
 
     def invert(self, m: Block) -> None:
-        """Add the above for the power injected so far."""
+        """Add the inverter for the power injected so far."""
         if self.s_max_mva is not None:
-            q = m.var("q_mvar", lower=-self.s_max_mva, upper=self.s_max_mva)
-            m.limit_apparent_power(m.injection("power"), q, self.s_max_mva)
-            m.inject("reactive", q)
+            self._add_reactive_power(m, m.injection("power"))
         if self.grid_forming:
             m.form_grid(1, self.s_max_mva)

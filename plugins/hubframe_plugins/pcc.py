@@ -1,13 +1,17 @@
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from hubframe import Asset, BinaryProfile, Block, NonNegativeProfile, PositiveProfile, Profile
+from hubframe import Asset, BinaryProfile, Block, NonNegativeProfile, NumberOrProfile, PositiveProfile, Profile
+from hubframe_plugins.own_fields import without_own_fields
 
 # The paper's hexagon reaches this far past the rating.
 _REACH = 1.1
+_LATER = ("import_max_mw", "billing_period", "demand_window", "demand_interval_h")
+_FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M"}
 
 
 class PCC(Asset):
@@ -16,7 +20,7 @@ class PCC(Asset):
     p = import - export, never both at once
     p² + q² <= (connected * s_max)²                             (14)
     cost = price * import - export_price * export               (3)
-         + demand_charge * (highest import - peak_so_far), if that is positive
+         + demand_charge * (highest import - peak_so_far), if that is positive, in each billing period
     """
 
     type = "pcc"
@@ -28,8 +32,10 @@ class PCC(Asset):
     """Paid per MWh imported."""
     export_price: Profile | None = None
     """Earned per MWh exported; by default the same as price."""
-    export_max_mw: NonNegativeFloat | None = None
+    export_max_mw: NumberOrProfile | None = None
     """Cap on export."""
+    import_max_mw: NumberOrProfile | None = None
+    """Cap on import."""
     connected: BinaryProfile = 1
     """0 in the steps of a planned island."""
     vm_pu: PositiveProfile | None = None
@@ -38,15 +44,23 @@ class PCC(Asset):
     """Paid once per MW by which the highest import exceeds peak_so_far_mw."""
     peak_so_far_mw: NonNegativeFloat = 0
     """The peak already set, and paid for, in this billing period."""
+    billing_period: Literal["day", "week", "month"] | None = None
+    """The calendar period after which the peak starts again from 0; by default never."""
+    demand_window: BinaryProfile | None = None
+    """1 where import counts for the peak; by default everywhere."""
+    demand_interval_h: PositiveFloat | None = None
+    """The meter averages over intervals this long, counted from midnight; by default over each step."""
     co2_t_per_mwh: NonNegativeProfile = 0
     """Emissions of imported power."""
 
     def build(self, m: Block) -> None:
+        own = without_own_fields(self, *_LATER)
         rating = self.s_max_mva * self.connected * self.in_service
         export_price = self.price if self.export_price is None else self.export_price
         export_max = _REACH * rating if self.export_max_mw is None else np.minimum(self.export_max_mw, _REACH * rating)
+        import_max = _REACH * rating if own.import_max_mw is None else np.minimum(own.import_max_mw, _REACH * rating)
 
-        bought = m.var("import_mw", upper=_REACH * rating, hidden=True)
+        bought = m.var("import_mw", upper=import_max, hidden=True)
         sold = m.var("export_mw", upper=export_max, hidden=True)
         q = m.var("q_mvar", lower=-rating, upper=rating)
         p = bought - sold
@@ -60,24 +74,50 @@ class PCC(Asset):
         # A subclass may add costs that make it pay.
         tempting = tempting | (type(self).build is not PCC.build)
         buying = m.binary("buying", where=tempting, hidden=True)
-        m.require(bought <= _REACH * rating * buying, "one meter", where=tempting)
+        m.require(bought <= import_max * buying, "one meter", where=tempting)
         m.require(sold <= export_max * (1 - buying), "one meter", where=tempting)
 
         if self.demand_charge_per_mw is not None:
-            peak = m.peak("peak_mw", p, self.peak_so_far_mw)
-            m.cost_once(self.demand_charge_per_mw * (peak - m.previous(peak, self.peak_so_far_mw)), "demand charge")
+            hours = _hours_into_interval(m, own.demand_interval_h)
+            metered = p if hours is None else m.recent_total(bought, hours) / own.demand_interval_h
+            counted = metered if own.demand_window is None else metered * own.demand_window
+            peak = m.peak("peak_mw", counted, self.peak_so_far_mw, per=own.billing_period)
+            rise = peak - m.previous(peak, self.peak_so_far_mw, per=own.billing_period)
+            m.cost_once(self.demand_charge_per_mw * rise, "demand charge")
 
         def bill(p_mw: xr.DataArray) -> Any:
             energy = (self.price * p_mw.clip(min=0) + export_price * p_mw.clip(max=0)) * m.dt
             if self.demand_charge_per_mw is None:
                 return energy
-            return energy + self.demand_charge_per_mw * _rise_of_peak(p_mw, m.initial("peak_mw", self.peak_so_far_mw))
+            return energy + self.demand_charge_per_mw * own._rise_of_peak(m, p_mw)
 
-        m.connect_grid(
-            self.connected, s_max_mva=self.s_max_mva, export_max_mw=self.export_max_mw, vm_pu=self.vm_pu, bill=bill
-        )
+        limits = {"export_max_mw": self.export_max_mw, "import_max_mw": own.import_max_mw}
+        m.connect_grid(self.connected, s_max_mva=self.s_max_mva, vm_pu=self.vm_pu, bill=bill, **limits)
+
+    def _rise_of_peak(self, m: Block, p_mw: xr.DataArray) -> xr.DataArray:
+        """The same in plain numbers, for an exchange that AC finds beyond the limits."""
+        metered, clock = p_mw.clip(min=0), pd.DatetimeIndex(m.local_time.values)
+        if (hours := _hours_into_interval(m, self.demand_interval_h)) is not None:
+            for unit, own in enumerate(hours.transpose(*p_mw.dims).values):
+                energy = pd.Series(metered.values[unit] * m.dt).groupby(np.cumsum(own < 1.5 * m.dt)).cumsum()
+                metered[unit] = energy.to_numpy()
+            metered = metered / xr.DataArray(self.demand_interval_h)
+        table = pd.DataFrame((metered * (1 if self.demand_window is None else self.demand_window)).values.T)
+        starts = clock.insert(0, clock[0] - pd.Timedelta(hours=m.dt))
+        periods = starts.to_period(_FREQUENCIES[self.billing_period]).asi8 if self.billing_period else 0 * starts.asi8
+        if not (m.initial("peak_mw", -1) >= 0).any():
+            periods = np.r_[periods[1], periods[1:]]
+        so_far = pd.DataFrame([m.initial("peak_mw", self.peak_so_far_mw).values])
+        peaks = pd.concat([so_far, table], ignore_index=True).groupby(periods).cummax()
+        return p_mw.copy(data=(peaks - peaks.groupby(periods).shift(fill_value=0)).to_numpy()[1:].T)
 
 
-def _rise_of_peak(p_mw: xr.DataArray, so_far: xr.DataArray) -> xr.DataArray:
-    peaks = np.maximum.accumulate(np.column_stack([so_far, p_mw]), axis=1)
-    return p_mw.copy(data=np.diff(peaks, axis=1))
+def _hours_into_interval(m: Block, interval_h: Any) -> Any:
+    """At the end of each step. None where no interval is longer than a step."""
+    if interval_h is None or (interval_h <= m.dt * (1 + 1e-9)).all():
+        return None
+    since_midnight = (m.local_time - m.local_time.dt.floor("D")) / np.timedelta64(1, "h")
+    counts = (interval_h / m.dt, 24 / interval_h, since_midnight / m.dt)
+    if any((abs(count - count.round()) > 1e-6).any() for count in counts):
+        raise ValueError("demand_interval_h must divide a day, and the steps must divide it, counted from midnight")
+    return (counts[2].round() % counts[0].round() + 1) * m.dt

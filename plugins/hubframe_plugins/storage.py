@@ -4,7 +4,10 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from hubframe import Asset, Block, Efficiency, Share
+from hubframe import Asset, Block, Efficiency, NumberOrProfile, Share
+from hubframe_plugins.own_fields import without_own_fields
+
+_LATER = ("soe_end_min", "end_value_per_mwh", "cycles_max_per_day", "charge_from_grid", "discharge_to_grid")
 
 
 class Storage(Asset):
@@ -16,7 +19,8 @@ class Storage(Asset):
     charge <= charge_max * charging                              (19), (38)
     discharge <= discharge_max * (1 - charging)                  (20), (39)
     kept = (1 - standing_loss_per_h) ** dt, and the loss acts on what flows within the step too
-    cost = cost_wear * discharge
+    discharge in a calendar day <= cycles_max_per_day * capacity
+    cost = cost_wear * discharge - end_value * final energy
 
     A store that starts outside its limits only moves towards them until it is back, and then stays inside.
     Unless its end is free, it must be back by the end, or as near as its ratings allow.
@@ -34,8 +38,9 @@ class Storage(Asset):
     """Overrides efficiency for charging."""
     discharge_efficiency: Efficiency | None = None
     """Overrides efficiency for discharging."""
-    soe_min: Share = 0
-    """Lowest level, as a share of the capacity."""
+    soe_min: NumberOrProfile = 0
+    """Lowest level, as a share of the capacity. As a profile, it holds at the end of every step, wherever the store
+    starts."""
     soe_max: Share = 1
     """Highest level."""
     soe_start: Share | None = None
@@ -46,12 +51,27 @@ class Storage(Asset):
     """Share of the content lost each hour."""
     cost_wear: NonNegativeFloat = 0
     """Cost per MWh discharged."""
+    soe_end_min: Share | None = None
+    """Least final level. With it, soe_end is free by default."""
+    end_value_per_mwh: float | None = None
+    """Credited on the final level; use it with soe_end: free. In windows, each values what it leaves by this too."""
+    cycles_max_per_day: NonNegativeFloat | None = None
+    """Most discharge in a calendar day, in capacities."""
+    charge_from_grid: bool = True
+    """If false, it does not charge in a step in which its feeder imports."""
+    discharge_to_grid: bool = True
+    """If false, it does not discharge in a step in which its feeder exports."""
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        if self.soe_min > self.soe_max:
-            raise ValueError(f"soe_min = {self.soe_min:g} is above soe_max = {self.soe_max:g}; swap them")
-        if isinstance(self.soe_end, float) and not self.soe_min <= self.soe_end <= self.soe_max:
+        # A profile is read with the case, and checked as the model is built.
+        least = self.soe_min if isinstance(self.soe_min, float) else 0
+        end_min = without_own_fields(self, *_LATER).soe_end_min
+        if end_min is not None and end_min > (self.soe_end if isinstance(self.soe_end, float) else self.soe_max):
+            raise ValueError(f"soe_end_min = {end_min:g} is above soe_end or soe_max; lower it")
+        if least > self.soe_max:
+            raise ValueError(f"soe_min = {least:g} is above soe_max = {self.soe_max:g}; swap them")
+        if isinstance(self.soe_end, float) and not least <= self.soe_end <= self.soe_max:
             raise ValueError(f"soe_end = {self.soe_end:g} must lie between soe_min and soe_max")
         if self.soe_start is None and self.soe_end != "cyclic":
             raise ValueError('needs the field "soe_start", or soe_end: cyclic')
@@ -63,8 +83,11 @@ class Storage(Asset):
         """Add all of the above. Returns the energy that it could deliver at the end of each step."""
         floor, ceiling = self.soe_min * self.capacity_mwh, self.soe_max * self.capacity_mwh
         initial: Any = "cyclic" if self.soe_start is None else self.soe_start * self.capacity_mwh
+        own, has_one_floor = without_own_fields(self, *_LATER), floor.ndim == 1
+        if (floor > ceiling).any():
+            raise ValueError("soe_min is above soe_max in some step; give it as a share of the capacity")
         start = m.initial("energy_mwh", floor if self.soe_start is None else initial)
-        below, above = start < floor * (1 - 1e-6), start > ceiling * (1 + 1e-6)
+        below, above = (start < floor * (1 - 1e-6)) & has_one_floor, start > ceiling * (1 + 1e-6)
         into: Any = self.efficiency if self.charge_efficiency is None else self.charge_efficiency
         out_of: Any = self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency
         discharge_max = self.charge_max_mw if self.discharge_max_mw is None else self.discharge_max_mw
@@ -73,7 +96,8 @@ class Storage(Asset):
 
         charge = m.var("charge_mw", upper=self.charge_max_mw * self.in_service, hidden=True)
         discharge = m.var("discharge_mw", upper=discharge_max * self.in_service, hidden=True)
-        energy = m.var("energy_mwh", lower=np.minimum(held_floor * ~below, start), upper=np.maximum(ceiling, start))
+        lowest_held = np.minimum(held_floor * ~below, start) if has_one_floor else held_floor
+        energy = m.var("energy_mwh", lower=lowest_held, upper=np.maximum(ceiling, start))
         kept, hours = self._decay(m.dt)
         gain = (into * charge - discharge / out_of) * hours
         m.require(energy == kept * m.previous(energy, initial) + gain, "energy balance")
@@ -82,6 +106,16 @@ class Storage(Asset):
         m.require(discharge <= discharge_max * (1 - charging), "charge or discharge")
         m.inject(carrier, discharge - charge)
         m.cost(self.cost_wear * discharge, "wear")
+        if own.cycles_max_per_day is not None:
+            m.require_total(discharge, "discharge", upper=own.cycles_max_per_day * self.capacity_mwh, per="day")
+        if not own.charge_from_grid:
+            m.restrict_grid("no charging from the grid", no_import=charging)
+        if not own.discharge_to_grid:
+            m.restrict_grid("no discharging to the grid", no_export=1 - charging)
+        if own.end_value_per_mwh is not None:
+            m.cost_at_end(-own.end_value_per_mwh * energy, "final value")
+        if own.soe_end_min is not None:
+            m.require_at_end(energy >= own.soe_end_min * self.capacity_mwh, "least final level")
 
         # A store that starts outside its limits is asked for no more than its own ratings can reach.
         hours = (hours * self.in_service * self._decay(m.hour.max() - m.hour)[0]).sum(m.hour.dims)
@@ -90,7 +124,7 @@ class Storage(Asset):
         lowest = xr.where(above, kept * start - discharge_max / out_of * hours, -np.inf)
         if isinstance(self.soe_end, xr.DataArray):
             m.require_at_end(energy == self.soe_end * self.capacity_mwh, "final level")
-        elif self.soe_end != "free" and self.soe_start is not None:
+        elif self.soe_start is not None and (self.soe_end == "cyclic" or self.soe_end is own.soe_end_min is None):
             m.require_at_end(energy == initial.clip(floor, ceiling).clip(lowest, highest), "final level")
 
         if not (below | above).any():
@@ -115,8 +149,8 @@ class Storage(Asset):
         initial: Any = "cyclic" if self.soe_start is None else self.soe_start * self.capacity_mwh
         start = m.initial("energy_mwh", floor if self.soe_start is None else initial)
         out_of: Any = self.efficiency if self.discharge_efficiency is None else self.discharge_efficiency
-        # A step may start below the lower limit: at first, or after a standing loss while out of service.
-        may_be_low = (start < floor * (1 - 1e-6)) | (self.standing_loss_per_h * floor > 0)
+        # A step may start below the limit: at first, where that rises, or after a standing loss in an outage.
+        may_be_low = (start < floor * (1 - 1e-6)) | (self.standing_loss_per_h * floor > 0) | (floor.ndim > 1)
         low = m.binary("starts_low", where=may_be_low, hidden=True) if may_be_low.any() else 0
         usable = m.previous(m["energy_mwh"], initial) - floor * (1 - low)
         m.require(needed_mwh <= (usable + (floor - start).clip(min=0) * ~may_be_low) * out_of, "reserve energy")

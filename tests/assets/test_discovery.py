@@ -143,3 +143,10 @@ def test_the_schema_accepts_cases_and_points_at_mistakes(command):
     assert faults(case_data(cell={"type": "batery"})) == ["$.assets.cell.type"]
     assert faults(case_data(site=load({"file": "a.csv"}))) == ["$.assets.site.p_mw"]
     assert faults(good | {"network": two_buses(load_profile="high")}) == ["$.network"]
+
+
+def test_a_users_type_wins_over_a_built_in_of_that_name_that_came_later():
+    class Mine(hf.Asset):
+        type = "appliance"
+
+    assert registry.find_type("appliance") is Mine

@@ -41,13 +41,21 @@ def of_fields(name, fields):
                 yield from of_fields(path, kind.model_fields)
 
 
+def public_bases(cls):
+    """The fields of a base that is not exported count as the class's own."""
+    for base in cls.__bases__:
+        is_hidden = base.__module__.startswith("hubframe_plugins.") and base.__name__ not in hubframe_plugins.__all__
+        yield from public_bases(base) if is_hidden else [base]
+
+
 def of_class(name, cls):
     yield f"{name}: class"
     fields = cls.model_fields if issubclass(cls, BaseModel) else {}
-    inherited = {(f, repr(i.default)) for base in cls.__bases__ for f, i in getattr(base, "model_fields", {}).items()}
+    bases = list(public_bases(cls))
+    inherited = {(f, repr(i.default)) for base in bases for f, i in getattr(base, "model_fields", {}).items()}
     yield from of_fields(name, {f: info for f, info in fields.items() if (f, repr(info.default)) not in inherited})
     if issubclass(cls, hf.Asset) and cls is not hf.Asset:
-        yield f"{name}: extends {', '.join(base.__name__ for base in cls.__bases__)}"
+        yield f"{name}: extends {', '.join(base.__name__ for base in bases)}"
         yield f"{name}: type {vars(cls).get('type')}"
     if dataclasses.is_dataclass(cls):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(cls))

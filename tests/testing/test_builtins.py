@@ -23,6 +23,7 @@ class ExactCHP(library.CHP):
 
 UNITS = [
     library.AbsorptionChiller(cooling_max_mw=1, cop=0.7),
+    library.Appliance(p_mw=1, run_h=2, earliest_start="2026-01-05 01:00", latest_end="2026-01-05 06:00"),
     library.Battery(**STORE, s_max_mva=1.2, grid_forming=True, reserve_h=1, cost_wear=4),
     library.Carbon(price=40),
     ExactCHP(

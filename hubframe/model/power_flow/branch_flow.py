@@ -75,7 +75,7 @@ def lindistflow(builder: Builder, circuit: Circuit) -> PowerFlow:
 def _of_branch_flow(circuit: Circuit, v: Terms, series_losses: Terms | float) -> PowerFlow:
     lossy = np.flatnonzero(circuit.shunt.real)
     losses = (v * circuit.shunt.real)[lossy].summed(0) + series_losses
-    return PowerFlow(lambda x: np.sqrt(np.maximum(v.value(x), 0)), losses * circuit.base_mva)
+    return PowerFlow(lambda x: np.sqrt(np.maximum(v.value(x), 0)), losses * circuit.base_mva, v)
 
 
 def _branch_flow(builder: Builder, circuit: Circuit, current: Terms) -> tuple[Terms, Terms, Terms, Terms]:

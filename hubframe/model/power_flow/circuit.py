@@ -68,6 +68,8 @@ class PowerFlow:
     """From a solution, in pu as (nodes, steps)."""
     losses_mw: Terms | None = None
     """By step."""
+    squared_voltages: Terms | None = None
+    """As (nodes, steps). Without them, a live bus is at 1 pu."""
 
 
 def read_circuit(builder: Builder, feeder: Feeder) -> Circuit:

@@ -52,4 +52,5 @@ def paper(builder: Builder, circuit: Circuit) -> PowerFlow:
     q_sent, q_arriving = (difference + bend) * -b - angle * g, (difference - bend) * -b - angle * g
     builder.balance(POWER, feeder.node_names, circuit.net(circuit.p, p_sent, p_arriving), circuit.base_mva)
     builder.balance(REACTIVE, feeder.node_names, circuit.net(circuit.q, q_sent, q_arriving), circuit.base_mva)
-    return PowerFlow(v.value, (bend * (2 * g)).summed(0) * circuit.base_mva)
+    # Near 1 pu, V² is 2 V - 1.
+    return PowerFlow(v.value, (bend * (2 * g)).summed(0) * circuit.base_mva, v * 2 - circuit.live)

@@ -217,8 +217,9 @@ def _check_measured(built: BuiltModel, states: Mapping[str, Ints], key: str, val
         raise InputError(f'The measured "{key}" is {value!r:.60}. Give a number.')
     labels = states[key][states[key] >= 0]
     lower, upper, integer = (array[labels] for array in read_columns(built.horizon.model))
-    if integer.any() and number not in (0, 1):
-        raise InputError(f'The measured "{key}" is {number:g}. Give 0 or 1.')
+    is_binary = (lower >= 0).all() and (upper <= 1).all()
+    if integer.any() and (number not in (0, 1) if is_binary else not number.is_integer()):
+        raise InputError(f'The measured "{key}" is {number:g}. Give {"0 or 1" if is_binary else "a whole number"}.')
     if number < 0 and (lower >= 0).all():
         raise InputError(f'The measured "{key}" is {number:g}, and it cannot be negative. Give 0 or more.')
     low, high = lower.min(initial=np.inf), upper.max(initial=-np.inf)

@@ -9,6 +9,7 @@ from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.case.resolved import ResolvedCase
 from hubframe.diagnostics import infeasibility
 from hubframe.model.built import BuiltModel
+from hubframe.model.couplings import VOLTAGE_LINK
 from hubframe.model.model import build_model
 from hubframe.program.program import Program
 from hubframe.program.propagation import propagate
@@ -81,4 +82,9 @@ def _allow_for_losses(whole: BuiltModel, program: Program) -> Program:
             row_upper[rows] = np.inf
         if balance.carrier == REACTIVE:
             row_lower[rows] = -np.inf
+    # Nor does a copper plate know the voltages.
+    for name, constraint in whole.horizon.model.constraints.items():
+        if name.startswith(VOLTAGE_LINK):
+            rows = program.rows_of(constraint.labels.values[constraint.labels.values >= 0])
+            row_lower[rows], row_upper[rows] = -np.inf, np.inf
     return replace(program, row_lower=row_lower, row_upper=row_upper)

@@ -17,6 +17,8 @@ _SHARE = 1e-5
 def with_tie_break(window: BuiltModel, program: Program) -> Program:
     """A trace of a reward for each MWh that a unit's final state has taken in. No result counts it.
 
+    Nor does any count the costs for the horizon's end, which steer each window as if it were the last.
+
     A state's own equation tells how: a level rises with what its unit draws, and a backlog falls with it.
     """
     drawn_mwh = np.zeros(program.columns)
@@ -37,4 +39,7 @@ def with_tie_break(window: BuiltModel, program: Program) -> Program:
     # A reward on a state without a limit could make the window unbounded.
     is_limited = np.isfinite(np.where(per_unit > 0, program.upper[states], program.lower[states]))
     cost[states] -= _SHARE * (np.median(prices) if len(prices) else 1.0) * per_unit * is_limited
+    for block in window.blocks:
+        for terms in block.later_costs:
+            cost += terms.matrix(program.columns).sum(axis=0)
     return replace(program, cost=cost)

@@ -116,6 +116,7 @@ def _named_sums(block: BlockData) -> Iterator[tuple[str, int, Terms]]:
     for circle in block.circles:
         yield from (("the apparent power", side, x) for side, x in enumerate((circle.p, circle.q, circle.s_max)))
     yield from (("a squared cost", 0, square.x) for square in block.squares)
+    yield from ((f'the rule "{own.name}"', own.sign, own.when) for own in block.grid_restrictions)
     if block.grid_forming is not None:
         yield "the grid forming", 0, block.grid_forming.running
     if block.connection is not None:

@@ -22,6 +22,7 @@ from hubframe.workflows.schedules.read import ScheduleSource, connection_columns
 from hubframe.workflows.schedules.validate import validate
 from hubframe.workflows.single_solve import overtime, search
 from hubframe.workflows.summary import finish, listed
+from hubframe.workflows.voltage_response import following_columns
 
 # Prices per MW of a repair's moves.
 _MOVE, _SHED_DEMAND = 10.0, 1000.0
@@ -44,12 +45,14 @@ def repair(
     own.refuse_too_large(remedy="Repair a part of the horizon at a time.")
     before = validate(case, schedule, progress=progress)
     built = build_model(own, history=start_state.history)
-    program, exchange = with_ends(built, built.program(), start_state.ends), connection_columns(built)
+    program, left_free = with_ends(built, built.program(), start_state.ends), connection_columns(built)
+    # What only the voltage sets cannot be moved.
+    left_free |= {key for block in built.blocks for key, alone in following_columns(block, program.columns) if alone}
     start, targets, weights = before.schedule, {}, {}
     for block in built.blocks:
         for carrier, injection in block.injections.items():
             for name, terms in zip(block.names, (injection[row] for row in range(len(block.names))), strict=True):
-                if (column := f"{name}.{injection_column(carrier)}") not in exchange:
+                if (column := f"{name}.{injection_column(carrier)}") not in left_free:
                     targets[column] = start[column].to_numpy()
                     weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else _MOVE
     nearest = with_small_cost(program)

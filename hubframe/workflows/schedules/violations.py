@@ -109,20 +109,21 @@ def _with_gates_shut(elastic: Program, built: BuiltModel, base: Program, slacks:
 
     Rules on the switching alone break cheaply, so that one that gives nothing counts as off.
     """
-    injects = np.zeros(base.columns)
-    injects[_columns(injection.labels for block in built.blocks for injection in block.injections.values())] = 1
     for slack in slacks:
         if slack.group.holder != "row" or slack.group.balance is not None:
             continue
+        injects, block = np.zeros(base.columns), slack.group.block
+        blocks = [block] if block and block.injections else built.blocks
+        injects[_columns(injection.labels for own in blocks for injection in own.injections.values())] = 1
         present = slack.columns >= 0
         rows, own = slack.group.index[present], slack.columns[present]
         # Read each row as matrix @ x <= limit.
         matrix = -slack.sign * base.matrix[rows]
         limit = -slack.sign * (base.row_lower if slack.sign > 0 else base.row_upper)[rows]
-        pattern, factor = matrix != 0, matrix @ base.integer
-        switch = pattern @ (base.integer * np.arange(base.columns))
+        pattern, factor = matrix != 0, matrix @ base.binary
+        switch = pattern @ (base.binary * np.arange(base.columns))
         in_one_step = pattern @ base.step == pattern.sum(axis=1) * elastic.step[own]
-        switches, holds_injection = pattern @ base.integer.astype(int), pattern @ injects > 0
+        switches, holds_injection = pattern @ base.binary.astype(int), pattern @ injects > 0
         if slack.weight < ASSET_EQUATION:
             elastic.cost[own[(switches > 0) & ~holds_injection]] = _SWITCHING
         is_gate = (switches == 1) & holds_injection & in_one_step
