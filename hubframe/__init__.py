@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hubframe.assets.fields import PositiveProfile as PositiveProfile
     from hubframe.assets.fields import Profile as Profile
     from hubframe.assets.fields import Share as Share
+    from hubframe.assets.fields import SwitchedBranch as SwitchedBranch
+    from hubframe.assets.fields import TappedBranch as TappedBranch
     from hubframe.assets.registry import load_plugin as load_plugin
     from hubframe.case.case import Case as Case
     from hubframe.case.case_file import read_case as read_case
@@ -43,7 +45,7 @@ _HOMES = {
     "assets.block": "Block",
     "assets.fields": (
         "BinaryProfile Carrier Efficiency Moment NonNegativeProfile NumberOrProfile Polygon PositiveProfile "
-        "Profile Share"
+        "Profile Share SwitchedBranch TappedBranch"
     ),
     "assets.registry": "load_plugin",
     "case.case": "Case",

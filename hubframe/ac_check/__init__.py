@@ -3,6 +3,7 @@
 from hubframe.ac_check.base import BaseFlow, base_flow
 from hubframe.ac_check.check import check_ac
 from hubframe.ac_check.dispatch import Connection, Dispatch, GridFormingUnit, VoltageResponse
+from hubframe.ac_check.loops import loops
 from hubframe.ac_check.outcome import AcFlow, Violation
 from hubframe.ac_check.to_net import solved_net
 
@@ -16,5 +17,6 @@ __all__ = [
     "VoltageResponse",
     "base_flow",
     "check_ac",
+    "loops",
     "solved_net",
 ]

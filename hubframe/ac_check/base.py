@@ -1,6 +1,6 @@
 """One power flow of a network with its own loads, for a first look at it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -11,7 +11,7 @@ from hubframe.ac_check.check import check_ac
 from hubframe.ac_check.dispatch import Connection, Dispatch
 from hubframe.ac_check.outcome import AcFlow
 from hubframe.errors import listing
-from hubframe.network import Feeder, Grid
+from hubframe.network import BranchPosition, Feeder, Grid
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ def base_flow(
     loads: Mapping[str, complex] | None = None,
     injections: Mapping[str, complex] | None = None,
     vm_pu: Mapping[str, float] | None = None,
+    positions: tuple[BranchPosition, ...] = (),
+    supplies: Sequence[str] = (),
 ) -> BaseFlow:
     """Solve the network with a slack at the root of each tree; by default, at its own external grids.
 
@@ -51,14 +53,24 @@ def base_flow(
     set_points = feeder.set_point_pu.copy()
     for bus, value in (vm_pu or {}).items():
         set_points[feeder.tree[feeder.node_of_bus[bus]]] = value
-    units = [*((feeder.node_names[root], 0j) for root in feeder.root), *((bus, -power) for bus, power in drawn), *given]
+    # A section behind a switch has no supply of its own.
+    first_of_area = np.unique(feeder.area, return_index=True)[1]
+    supplied = np.union1d(first_of_area, feeder.tree[[feeder.node_of_bus[bus] for bus in supplies]])
+    units = [
+        *((feeder.node_names[root], 0j) for root in feeder.root[supplied]),
+        *((bus, -power) for bus, power in drawn),
+        *given,
+    ]
     dispatch = Dispatch(
         times=pd.DatetimeIndex([0]),
         hours=1.0,
         units=tuple(f"bus {bus}" for bus, _ in units),
         buses=tuple(bus for bus, _ in units),
         power=np.array([[power for _, power in units]], complex),
-        connections=tuple(Connection(at, np.array([True]), np.array([vm]), inf) for at, vm in enumerate(set_points)),
+        connections=tuple(
+            Connection(at, np.array([True]), np.array([vm]), inf) for at, vm in enumerate(set_points[supplied])
+        ),
+        positions=positions,
     )
     flow = check_ac(grid, feeder, dispatch)
     buses, load_mw = len(flow.bus_names), float(sum(power.real for _, power in drawn))
@@ -72,10 +84,10 @@ def base_flow(
         load_mw=load_mw,
         warnings=_warnings(flow),
         losses_mw=float(flow.losses_mw[0]),
-        v_min_pu=float(voltages.min()),
-        v_max_pu=float(voltages.max()),
-        v_min_bus=flow.bus_names[voltages.argmin()],
-        v_max_bus=flow.bus_names[voltages.argmax()],
+        v_min_pu=float(np.nanmin(voltages)),
+        v_max_pu=float(np.nanmax(voltages)),
+        v_min_bus=flow.bus_names[np.nanargmin(voltages)],
+        v_max_bus=flow.bus_names[np.nanargmax(voltages)],
         max_loading_percent=None if worst is None else float(loading[worst]),
         max_loading_element=None if worst is None else flow.branch_names[worst],
     )
@@ -87,6 +99,8 @@ def _warnings(flow: AcFlow) -> tuple[str, ...]:
         value, limit = broken.value or 0.0, broken.limit or 0.0
         if broken.quantity == "vm_pu":
             fault, size = f"Voltage is {'below' if value < limit else 'above'} {limit:g} pu at", f"{value:.4f} pu"
+        elif broken.quantity == "dark_mva":
+            fault, size = "As the switches stand, there is no supply for", f"{value:.4g} MVA"
         else:
             fault, size = "The rating is exceeded on", f"{value:.1f} %"
         faults.setdefault(fault, []).append(f"{broken.element} ({size})")

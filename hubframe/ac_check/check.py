@@ -7,9 +7,10 @@ from tqdm import tqdm
 
 from hubframe.ac_check.dispatch import Dispatch
 from hubframe.ac_check.limits import Findings
+from hubframe.ac_check.loops import loops
 from hubframe.ac_check.outcome import AcFlow
 from hubframe.ac_check.power_flow import Flows, PowerFlow
-from hubframe.ac_check.slacks import NONE, Slacks, choose_slacks
+from hubframe.ac_check.slacks import Slacks, choose_slacks
 from hubframe.errors import listing
 from hubframe.network import Feeder, Grid
 from hubframe.network.feeder import Complexes, Floats, Ints
@@ -31,7 +32,7 @@ def check_ac(
     findings = Findings(dispatch, tolerance_scale)
     if grid is None or feeder is None:
         return _check_one_bus(dispatch, findings)
-    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder)
+    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder, dispatch)
     flows = solver.unsolved(len(dispatch.times))
     with tqdm(
         total=len(dispatch.times), desc="AC check", unit="step", leave=False, delay=1, disable=not progress or None
@@ -41,15 +42,12 @@ def check_ac(
             flows.put(steps, solve_steps(solver, feeder, dispatch, slacks, steps))
             bar.update(len(steps))
 
-    power, slack_vm_pu = slacks.others.copy(), np.full(dispatch.power.shape, np.nan)
-    step, tree = np.nonzero(slacks.unit != NONE)
-    unit, islanded = slacks.unit[step, tree], slacks.islanded[step, tree]
-    power[step, unit] = flows.slack_power[step, tree]
+    power = np.where(np.isnan(flows.power), slacks.others, flows.power)
     power[~flows.converged] = np.nan * 1j
-    slack_vm_pu[step, unit] = np.where(islanded, slacks.vm_pu[step, tree], np.nan)
-    error = np.full(power.shape, np.nan * 1j)
-    error[step, unit] = np.where(islanded | dispatch.scheduled_exchange, (power - dispatch.power)[step, unit], np.nan)
-    dark = (slacks.unit == NONE)[:, slacks.tree_of_unit]
+    slack_vm_pu = np.where(slacks.forms_grid, slacks.vm_pu, np.nan)
+    has_error = slacks.forms_grid | (slacks.holds & dispatch.scheduled_exchange)
+    error = np.where(has_error, power - dispatch.power, np.nan)
+    dark = ~slacks.live[:, slacks.tree_of_unit]
 
     buses, nodes = tuple(feeder.node_of_bus), list(feeder.node_of_bus.values())
     names = tuple(branch.name for branch in solver.branches)
@@ -79,6 +77,7 @@ def check_ac(
         loss_mw=flows.loss_mw,
         loading_percent=flows.loading_percent,
         links=solver.links,
+        island=slacks.island[:, solver.tree_of_bus],
     )
 
 
@@ -93,18 +92,17 @@ def solve_steps(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: S
 
     A steep curve would make plain iteration swing, so each step is damped by Aitken's method.
     """
-    flows = _solve_fixed(solver, feeder, dispatch, slacks, steps)
+    flows = _solve_fixed(solver, feeder, slacks, steps)
     if not dispatch.responses:
         return flows
-    place = {bus: at for at, bus in enumerate(feeder.node_of_bus)}
     units = np.unique([response.unit for response in dispatch.responses])
-    is_slack = (slacks.unit[steps, :, None] == units).any(axis=1)
+    is_slack = slacks.holds[np.ix_(steps, units)]
     tolerance = _SETTLED * max(np.abs(dispatch.power).max(), 1e-3)
     damping, last = np.ones(len(steps)), np.zeros((len(steps), len(units)), complex)
     for _ in range(_RESPONSE_ROUNDS):
         wanted = dispatch.power[steps]
         for response in dispatch.responses:
-            vm_pu = np.nan_to_num(flows.vm_pu[:, place[str(dispatch.buses[response.unit])]])
+            vm_pu = np.nan_to_num(flows.vm_pu[:, solver.bus_of_unit[response.unit]])
             wanted[:, response.unit] += response.at(steps, vm_pu)
         residual = (wanted - slacks.others[steps])[:, units] * ~is_slack * flows.converged[:, None]
         if not len(again := np.flatnonzero((np.abs(residual) > tolerance).any(axis=1))):
@@ -113,28 +111,25 @@ def solve_steps(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: S
         aitken = -damping * (last.conj() * (residual - last)).real.sum(axis=1) / np.maximum(change, 1e-300)
         damping, last = np.where(last.any(axis=1), np.where(aitken > 0, aitken, damping / 2).clip(1e-3, 1), 1), residual
         slacks.others[np.ix_(steps[again], units)] += (damping[:, None] * residual)[again]
-        flows.put(again, _solve_fixed(solver, feeder, dispatch, slacks, steps[again]))
+        flows.put(again, _solve_fixed(solver, feeder, slacks, steps[again]))
     flows.put(again, solver.unsolved(len(again)))
     return flows
 
 
-def _solve_fixed(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
+def _solve_fixed(solver: PowerFlow, feeder: Feeder, slacks: Slacks, steps: Ints) -> Flows:
     """Solve these steps, and move their free set points in `slacks` until the voltages are centred in their limits."""
-    place = {bus: at for at, bus in enumerate(feeder.node_of_bus)}
-    bus_of_unit = np.array([*(place.get(bus or "", NONE) for bus in dispatch.buses), NONE])
-    injection = np.zeros((len(steps), len(place)), complex)
-    np.add.at(injection.T, bus_of_unit[:-1], slacks.others[steps].T)
-    slack_bus, nodes = bus_of_unit[slacks.unit[steps]], list(feeder.node_of_bus.values())
-    flows = solver.solve(injection, slack_bus, slacks.vm_pu[steps])
-    for _ in range(_CENTRING_ROUNDS if slacks.free[steps].any() else 0):
-        above, below = feeder.v_max_pu[nodes] - flows.vm_pu, flows.vm_pu - feeder.v_min_pu[nodes]
-        trees = (solver.tree_of_bus == tree for tree in range(len(feeder.root)))
-        move = np.column_stack([above[:, tree].min(axis=1) - below[:, tree].min(axis=1) for tree in trees]) / 2
-        move = np.where(slacks.free[steps] & (np.abs(move) > _CENTRED_PU), move, 0)
-        if not len(again := np.flatnonzero(move.any(axis=1))):
+    flows, nodes = solver.solve(slacks, steps), list(feeder.node_of_bus.values())
+    step, unit = np.nonzero(slacks.free[steps])
+    island = slacks.island[steps[step]]
+    is_inside = island[:, solver.tree_of_bus] == island[np.arange(len(step)), slacks.tree_of_unit[unit], None]
+    for _ in range(_CENTRING_ROUNDS):
+        rooms = feeder.v_max_pu[nodes] - flows.vm_pu[step], flows.vm_pu[step] - feeder.v_min_pu[nodes]
+        above, below = (room.min(axis=1, where=is_inside, initial=np.inf) for room in rooms)
+        moves = np.abs(above - below) > 2 * _CENTRED_PU
+        if not len(again := np.unique(step[moves])):
             break
-        slacks.vm_pu[steps] += move
-        flows.put(again, solver.solve(injection[again], slack_bus[again], slacks.vm_pu[steps[again]]))
+        slacks.vm_pu[steps[step[moves]], unit[moves]] += (above - below)[moves] / 2
+        flows.put(again, solver.solve(slacks, steps[again]))
     return flows
 
 
@@ -144,23 +139,30 @@ def _notes(feeder: Feeder, dispatch: Dispatch, slacks: Slacks) -> tuple[str, ...
         return f"at {first}" if steps.sum() == 1 else f"in {steps.sum()} steps from {first}"
 
     notes = [
-        f'The schedule gives the island no voltage {when((slacks.free & (slacks.unit == unit)).any(axis=1))}: "'
+        f'The schedule gives the island no voltage {when(slacks.free[:, unit])}: "'
         f'{dispatch.units[unit]}", the largest running grid-forming unit, holds it, at the set point that centres '
         "the voltages in their limits."
-        for unit in np.unique(slacks.unit[slacks.free])
+        for unit in np.flatnonzero(slacks.free.any(axis=0))
     ]
-    for tree in np.flatnonzero((slacks.unit == NONE).any(axis=0)):
-        able = [f'"{dispatch.units[f.unit]}"' for f in dispatch.forming_units if slacks.tree_of_unit[f.unit] == tree]
+    for tree in np.unique(slacks.island[~slacks.live]):
+        inside = (slacks.island == tree) & ~slacks.live
+        units = np.flatnonzero(np.isin(slacks.tree_of_unit, np.flatnonzero(inside.any(axis=0))))
+        able = [f'"{dispatch.units[forming.unit]}"' for forming in dispatch.forming_units if forming.unit in units]
         remedy = f"These could form the grid: {listing(able)}." if able else "It has no grid-forming unit."
-        root = feeder.node_names[feeder.root[tree]]
-        notes.append(f"The island of bus {root} is dark {when(slacks.unit[:, tree] == NONE)}. {remedy}")
+        if len(units):
+            notes.append(
+                f"The island of bus {feeder.node_names[feeder.root[tree]]} is dark {when(inside[:, tree])}. {remedy}"
+            )
+    if meshed := list(loops(feeder, dispatch)):
+        steps = np.isin(np.arange(len(dispatch.times)), np.concatenate([own for own, _ in meshed]))
+        notes.append(f"The switches close a loop {when(steps)}, such as through {listing(meshed[0][1])}.")
     return tuple(notes)
 
 
 def _check_one_bus(dispatch: Dispatch, findings: Findings) -> AcFlow:
     slacks = choose_slacks(None, dispatch)
-    power, connected = slacks.others.copy(), ~slacks.islanded[:, 0]
-    surplus, slack = power.sum(axis=1), slacks.unit[connected, 0]
+    power, connected = slacks.others.copy(), slacks.live[:, 0]
+    surplus, slack = power.sum(axis=1), np.nonzero(slacks.holds)[1]
     power[connected, slack] = -surplus[connected]
     error = np.abs(surplus)
     error[connected] = np.abs(power - dispatch.power)[connected, slack] if dispatch.scheduled_exchange else np.nan
@@ -185,4 +187,5 @@ def _check_one_bus(dispatch: Dispatch, findings: Findings) -> AcFlow:
         loss_mw=nothing,
         loading_percent=nothing,
         links=(),
+        island=nothing.astype(np.int64),
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hubframe.network import BranchPosition
 from hubframe.network.feeder import Complexes, Floats, Ints
 
 Bools = NDArray[np.bool_]
@@ -61,6 +62,7 @@ class Dispatch:
     connections: tuple[Connection, ...] = ()
     forming_units: tuple[GridFormingUnit, ...] = ()
     responses: tuple[VoltageResponse, ...] = ()
+    positions: tuple[BranchPosition, ...] = ()
     scheduled_vm_pu: Floats | None = None
     """[step, node of the feeder]; None for a model without voltages."""
     scheduled_exchange: bool = True

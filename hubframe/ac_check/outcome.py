@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hubframe.network.feeder import Complexes, Floats
+from hubframe.network.feeder import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -14,8 +14,8 @@ class Violation:
     time: pd.Timestamp
     element: str
     quantity: str
-    """vm_pu, loading_percent, s_mva, export_mw, import_mw, imbalance_mva, disconnected_mva, dark_mva or
-    convergence."""
+    """vm_pu, loading_percent, s_mva, export_mw, import_mw, imbalance_mva, disconnected_mva, dark_mva,
+    convergence or loop."""
     value: float | None
     limit: float | None
 
@@ -49,3 +49,5 @@ class AcFlow:
     """NaN where a branch has no rating."""
     links: tuple[tuple[str, str], ...]
     """The pairs of buses that closed switches join."""
+    island: Ints
+    """By bus, a label that it shares with the buses that it is joined to."""

@@ -3,16 +3,20 @@
 A call to pandapower costs far more than a bus does, so each step is a separate copy of the network in one net.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hubframe.ac_check.dispatch import Bools
+from hubframe.ac_check.dispatch import Bools, Dispatch
+from hubframe.ac_check.loops import loops
+from hubframe.ac_check.slacks import NONE, Slacks
 from hubframe.network import Feeder, Grid
-from hubframe.network.branches import SWITCH_TYPES
-from hubframe.network.elements import BUS_COLUMNS, Tables
+from hubframe.network.branches import SWITCH_TYPES, Branch
+from hubframe.network.controls import cells
+from hubframe.network.elements import BUS_COLUMNS, WINDINGS, Tables
 from hubframe.network.feeder import Complexes, Floats, Ints
 from hubframe.network.nets import quiet, to_net
 
@@ -28,7 +32,8 @@ class Flows:
 
     converged: Bools
     vm_pu: Floats
-    slack_power: Complexes
+    power: Complexes
+    """By unit, of the slacks and of the generators that hold a voltage. NaN for the others."""
     p_from_mw: Floats
     q_from_mvar: Floats
     loss_mw: Floats
@@ -42,7 +47,7 @@ class Flows:
 class PowerFlow:
     """The supplied part of a grid, ready to be solved. Buses are counted in the order of `feeder.node_of_bus`."""
 
-    def __init__(self, grid: Grid, feeder: Feeder) -> None:
+    def __init__(self, grid: Grid, feeder: Feeder, dispatch: Dispatch) -> None:
         live = [
             branch
             for branch in grid.branches
@@ -52,15 +57,27 @@ class PowerFlow:
         self.links = tuple(branch.buses for branch in live if branch.fuses)
         self.tree_of_bus: Ints = feeder.tree[list(feeder.node_of_bus.values())]
         self.steps_per_call = max(1, _BUSES_PER_CALL // len(grid.tables["bus"]))
-        self._trees, self._f_hz = len(feeder.root), grid.f_hz
+        self._f_hz, place = grid.f_hz, {bus: at for at, bus in enumerate(feeder.node_of_bus)}
+        self.bus_of_unit: Ints = np.array([place.get(bus or "", NONE) for bus in dispatch.buses], np.int64)
+        self._node_of_unit = np.array([feeder.node_of_bus.get(bus or "", NONE) for bus in dispatch.buses], np.int64)
+        held = {unit.name: unit.vm_pu for unit in grid.injections if unit.vm_pu is not None}
+        self.held_vm_pu: Floats = np.array([held.get(name, np.nan) for name in dispatch.units])
+        """By unit, the set point of a voltage-controlled generator."""
+        self.is_radial = feeder.refusal is None and not any(loops(feeder, dispatch))
+        self._angles = np.angle([feeder.external_grids.get(node, 0) for node in self._node_of_unit], deg=True)
+        self._cells = [
+            (table, grid.tables[table].index.get_loc(row), column, values)
+            for table, row, column, values in cells(grid, dispatch.positions)
+        ]
         self._bus_rows = pd.Index(grid.tables["bus"]["id"]).get_indexer(list(feeder.node_of_bus))
-        self._tables = _renumbered(grid.tables | {"trafo": without_phase_shift(grid)})
-        self._rows = {}
+        self._tables = _renumbered(grid.tables | ({"trafo": without_phase_shift(grid)} if self.is_radial else {}))
+        self._rows, self._windings = {}, [branch for branch in self.branches if branch.table == "trafo3w"]
+        self._sides = [_winding(grid, branch) for branch in self._windings]
         for table in dict.fromkeys(branch.table for branch in self.branches):
             index = [branch.index for branch in self.branches if branch.table == table]
             self._rows[table] = grid.tables[table].index.get_indexer(index)
-        ports = [grid.per_unit.ports[branch.name] for branch in self.branches]
-        self._rated = np.array([np.isfinite(port.ratings[0]) for port in ports], bool)
+        ports = [grid.per_unit.ports[branch.name] for branch in self.branches if branch.table != "trafo3w"]
+        self._rated = np.array([np.isfinite(port.ratings[0]) for port in ports] + [True] * len(self._windings), bool)
         # Rounding leaves a mismatch in proportion to the largest admittance.
         rounding = 10 * float(np.finfo(float).eps) / min((abs(port.impedance) for port in ports), default=1.0)
         self.options: dict[str, Any] = {
@@ -74,70 +91,103 @@ class PowerFlow:
         }
 
     def unsolved(self, steps: int) -> Flows:
-        buses, slacks = np.full((steps, len(self._bus_rows)), np.nan), np.full((steps, self._trees), np.nan * 1j)
+        buses, slacks = (
+            np.full((steps, len(self._bus_rows)), np.nan),
+            np.full((steps, len(self.bus_of_unit)), np.nan * 1j),
+        )
         return Flows(np.zeros(steps, bool), buses, slacks, *np.full((4, steps, len(self.branches)), np.nan))
 
-    def solve(self, injection: Complexes, slack_bus: Ints, slack_vm_pu: Floats) -> Flows:
-        """Solve injections [step, bus] with a slack for each [step, tree]; a negative slack bus makes it dark."""
-        flows = self.unsolved(len(injection))
-        lit = (slack_bus >= 0).any(axis=1)
+    def solve(self, slacks: Slacks, chosen: Ints) -> Flows:
+        """Of these steps."""
+        flows = self.unsolved(len(chosen))
+        lit = slacks.live[chosen].any(axis=1)
         flows.converged[~lit] = True
-        for values in (flows.slack_power, flows.p_from_mw, flows.q_from_mvar, flows.loss_mw):
+        for values in (flows.p_from_mw, flows.q_from_mvar, flows.loss_mw):
             values[~lit] = 0
         flows.loading_percent[~lit] = np.where(self._rated, 0, np.nan)
         waiting = [np.flatnonzero(lit)]
         while waiting:
-            if not len(steps := waiting.pop()):
+            if not len(places := waiting.pop()):
                 continue
-            net = self._stack(injection[steps], slack_bus[steps], slack_vm_pu[steps])
-            start = np.ones((len(steps), len(self._tables["bus"])))
-            start[:, self._bus_rows] = np.where(slack_bus >= 0, slack_vm_pu, 1)[steps][:, self.tree_of_bus]
-            if run(net, **self.options, init_vm_pu=start.ravel(), init_va_degree="flat"):
-                flows.put(steps, self._results(net, slack_bus[steps] >= 0))
+            steps = chosen[places]
+            net = self._stack(slacks, steps)
+            if any(run(net, **self.options, **start) for start in self._starts(slacks, steps)):
+                flows.put(places, self._results(net, slacks, steps))
             elif len(steps) > 1:
                 failed = self._failed_copies(net, len(steps))
-                waiting += [steps[~failed]] if failed.any() else np.array_split(steps, 2)
+                waiting += [places[~failed]] if failed.any() else np.array_split(places, 2)
         return flows
 
-    def _stack(self, injection: Complexes, slack_bus: Ints, slack_vm_pu: Floats) -> Any:
-        copies, size = len(injection), {name: len(table) for name, table in self._tables.items()}
+    def _starts(self, slacks: Slacks, steps: Ints) -> Iterator[dict[str, Any]]:
+        step, unit = np.nonzero(slacks.holds[steps])
+        island, set_point = slacks.island[steps], np.ones(slacks.island[steps].shape)
+        set_point[step, island[step, slacks.tree_of_unit[unit]]] = slacks.vm_pu[steps][step, unit]
+        start = np.ones((len(steps), len(self._tables["bus"])))
+        start[:, self._bus_rows] = np.take_along_axis(set_point, island, axis=1)[:, self.tree_of_bus]
+        # A DC power flow finds the angles behind phase shifts, but cannot take a line with no reactance.
+        for angles in ("flat",) if self.is_radial else ("dc", "flat"):
+            yield {"init_vm_pu": start.ravel().tolist(), "init_va_degree": angles}
+
+    def controlling(self, slacks: Slacks, steps: Ints) -> Bools:
+        """As [step, unit], the voltage-controlled generators that are live, and first at a node with no slack."""
+        found = np.zeros((len(steps), len(self.held_vm_pu)), bool)
+        for unit in np.flatnonzero(~np.isnan(self.held_vm_pu)):
+            is_held = (found | slacks.holds[steps])[:, self._node_of_unit == self._node_of_unit[unit]].any(axis=1)
+            found[:, unit] = slacks.live[steps, slacks.tree_of_unit[unit]] & ~is_held
+        return found
+
+    def _stack(self, slacks: Slacks, steps: Ints) -> Any:
+        copies, size = len(steps), {name: len(table) for name, table in self._tables.items()}
         stacked = {}
         for name, table in self._tables.items():
             copy = np.repeat(np.arange(copies), len(table))
-            columns = {column: np.tile(table[column].to_numpy(), copies) for column in table}
+            columns = stacked[name] = {column: np.tile(table[column].to_numpy(), copies) for column in table}
             for column in table.columns.intersection(BUS_COLUMNS):
                 columns[column] += copy * size["bus"]
             if name == "switch":
-                kind = columns["et"]
-                columns["element"] += copy * np.select(
-                    [kind == "l", kind == "t"], [size["line"], size["trafo"]], size["bus"]
-                )
-            stacked[name] = pd.DataFrame(columns)
-        step, tree = np.nonzero(slack_bus >= 0)
-        at = step * size["bus"] + self._bus_rows[slack_bus[step, tree]]
-        slacks = {"bus": at, "vm_pu": slack_vm_pu[step, tree], "va_degree": 0.0, "in_service": True}
-        step, bus = np.nonzero(injection)
-        at, power = step * size["bus"] + self._bus_rows[bus], injection[step, bus]
-        units = {"bus": at, "p_mw": power.real, "q_mvar": power.imag, "scaling": 1.0, "in_service": True}
-        return to_net(stacked | {"ext_grid": pd.DataFrame(slacks), "sgen": pd.DataFrame(units)}, self._f_hz)
+                kinds = [columns["et"] == kind for kind in SWITCH_TYPES.values()]
+                columns["element"] += copy * np.select(kinds, [size[own] for own in SWITCH_TYPES], size["bus"])
+        for name, row, column, values in self._cells:
+            stacked[name][column][row :: size[name]] = values[steps]
 
-    def _results(self, net: Any, lit: Bools) -> Flows:
-        copies = len(lit)
+        def elements(where: Bools, **columns: Any) -> dict[str, Any]:
+            step, unit = np.nonzero(where)
+            values = {key: np.broadcast_to(own, where.shape)[where] for key, own in columns.items()}
+            return values | {"bus": step * size["bus"] + self._bus_rows[self.bus_of_unit[unit]], "in_service": True}
+
+        power, controlling = slacks.others[steps], self.controlling(slacks, steps)
+        angles = 0.0 if self.is_radial else self._angles
+        stacked["ext_grid"] = elements(slacks.holds[steps], vm_pu=slacks.vm_pu[steps], va_degree=angles)
+        stacked["sgen"] = elements((power != 0) & ~controlling, p_mw=power.real, q_mvar=power.imag, scaling=1.0)
+        stacked["gen"] = elements(controlling, p_mw=power.real, vm_pu=self.held_vm_pu, scaling=1.0)
+        return to_net({name: pd.DataFrame(columns) for name, columns in stacked.items()}, self._f_hz)
+
+    def _results(self, net: Any, slacks: Slacks, steps: Ints) -> Flows:
+        copies = len(steps)
         flows = self.unsolved(copies)
         flows.vm_pu[:] = net.res_bus.vm_pu.to_numpy().reshape(copies, -1)[:, self._bus_rows]
         # pandapower reports convergence even where part of the net has no voltage.
-        flows.converged[:] = (np.isfinite(flows.vm_pu) == lit[:, self.tree_of_bus]).all(axis=1)
-        flows.slack_power[:] = 0
-        flows.slack_power[lit] = net.res_ext_grid.p_mw.to_numpy() + 1j * net.res_ext_grid.q_mvar.to_numpy()
+        flows.converged[:] = (np.isfinite(flows.vm_pu) == slacks.live[steps][:, self.tree_of_bus]).all(axis=1)
+        for where, found in ((slacks.holds[steps], net.res_ext_grid), (self.controlling(slacks, steps), net.res_gen)):
+            flows.power[where] = found.p_mw.to_numpy() + 1j * found.q_mvar.to_numpy()
         first = 0
         for table, rows in self._rows.items():
-            columns = [*_FLOW_COLUMNS.get(table, ("p_from_mw", "q_from_mvar", "p_to_mw")), "loading_percent"]
-            found = net[f"res_{table}"].reindex(columns=columns).to_numpy(float)
-            p_from, q_from, p_to, loading = np.nan_to_num(found.T.reshape(len(columns), copies, -1)[:, :, rows])
-            part = np.s_[:, first : first + len(rows)]
-            flows.p_from_mw[part], flows.q_from_mvar[part], flows.loss_mw[part] = p_from, q_from, p_from + p_to
-            flows.loading_percent[part] = loading
-            first += len(rows)
+            part, first = np.s_[:, first : first + len(rows)], first + len(rows)
+
+            def read(*columns: str, results: pd.DataFrame = net[f"res_{table}"], rows: Ints = rows) -> Floats:
+                found = results.reindex(columns=list(columns)).to_numpy(float)
+                return np.asarray(np.nan_to_num(found.T.reshape(len(columns), copies, -1)[:, :, rows]))
+
+            if table == "trafo3w":
+                # Each of its two branches shows what leaves by one winding, and the first has all the losses.
+                own = [read(f"p_{side}_mw", f"q_{side}_mvar")[:, :, at] for at, side in enumerate(self._sides)]
+                p_from, q_from = -np.stack(own, axis=-1)
+                loss = read("pl_mw")[0] * (np.diff(rows, prepend=-1) != 0)
+            else:
+                p_from, q_from, p_to = read(*_FLOW_COLUMNS.get(table, ("p_from_mw", "q_from_mvar", "p_to_mw")))
+                loss = p_from + p_to
+            flows.p_from_mw[part], flows.q_from_mvar[part], flows.loss_mw[part] = p_from, q_from, loss
+            flows.loading_percent[part] = read("loading_percent")[0]
         flows.loading_percent[:, ~self._rated] = np.nan
         return flows
 
@@ -148,7 +198,7 @@ class PowerFlow:
             return np.zeros(copies, bool)
         with np.errstate(all="ignore"):
             mismatch = np.abs(state["V"] * np.conj(state["Ybus"] @ state["V"]) - state["Sbus"])
-        mismatch[state["ref"]] = 0
+        mismatch[state["ref"]] = mismatch[state.get("pv", [])] = 0
         # Dark buses are numbered after the solved ones.
         at_bus = np.append(mismatch, 0)[np.minimum(net._pd2ppc_lookups["bus"][net.bus.index], len(mismatch))]
         failed: Bools = (at_bus > 2 * self.options["tolerance_mva"]).reshape(copies, -1).any(axis=1)
@@ -162,8 +212,9 @@ def run(net: Any, **options: Any) -> bool:
 
         try:
             pandapower.runpp(net, **options)
-        # scipy raises a RuntimeError for a Jacobian that it cannot factorise.
-        except (pandapower.LoadflowNotConverged, ArithmeticError, RuntimeError, np.linalg.LinAlgError):
+        # scipy raises a RuntimeError for a Jacobian that it cannot factorise, and pandapower a UserWarning for two
+        # set points at one bus.
+        except (pandapower.LoadflowNotConverged, ArithmeticError, RuntimeError, UserWarning, np.linalg.LinAlgError):
             return False
     return True
 
@@ -173,6 +224,12 @@ def without_phase_shift(grid: Grid) -> pd.DataFrame:
     trafo = grid.tables["trafo"]
     shifts = {b.index: grid.per_unit.ports[b.name].shift_degree for b in grid.branches if b.table == "trafo"}
     return trafo.assign(shift_degree=trafo.shift_degree - pd.Series(shifts, trafo.index, float).fillna(0))
+
+
+def _winding(grid: Grid, branch: Branch) -> str:
+    """The side of a three-winding transformer at which one of its branches ends."""
+    row, ids = grid.tables["trafo3w"].loc[branch.index], grid.tables["bus"]["id"]
+    return next(side for side in WINDINGS if ids[row[f"{side}_bus"]] == branch.buses[1])
 
 
 def _renumbered(tables: Tables) -> Tables:

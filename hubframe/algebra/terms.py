@@ -129,6 +129,11 @@ class Terms:
         labels[target, :, place] = self.labels[rows, :, slots]
         return Terms(coeffs, labels, const)
 
+    def with_rows(self, rows: Ints, others: "Terms") -> "Terms":
+        """With others in place of some along the first axis."""
+        is_kept = ~np.isin(np.arange(self.shape[0]), rows)
+        return self * is_kept[:, None] + others.gathered(rows, self.shape[0]) if len(rows) else self
+
     def value(self, x: Floats) -> Floats:
         if not self.width or not len(x):
             return self.const.copy()

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import ConfigDict, ValidationInfo, field_validator
 
 from hubframe.assets.checked import Checked
-from hubframe.assets.fields import BinaryProfile, Bus, is_number
+from hubframe.assets.fields import BinaryProfile, Bus, Carrier, is_number
 from hubframe.errors import PluginError
 
 if TYPE_CHECKING:
     from hubframe.assets.block import Block
 
-Role = Literal["grid_connection", "network_load", "network_injection"]
+Role = Literal["grid_connection", "network_load", "network_injection", "network_switch"]
 
 
 class Asset(Checked):
@@ -31,7 +32,7 @@ class Asset(Checked):
 
     A `grid_connection` supplies its feeder and calls `connect_grid`. A network's own loads become the
     `network_load` type (fields bus, p_mw, q_mvar, shed_cost), and its generators the `network_injection`
-    type (bus, p_mw, q_mvar).
+    type (bus, p_mw, q_mvar). A `network_switch` (between) is put on each switchable line, and on a faulted one.
     """
 
     spans_assets: ClassVar[bool] = False
@@ -50,6 +51,14 @@ class Asset(Checked):
     """Where the unit is connected. Needed if it makes or uses power and the case has a network."""
     in_service: BinaryProfile = 1
     """0 during an outage or maintenance: the unit then gives and takes nothing."""
+    connect: dict[Carrier, Carrier] | None = None
+    """Joins carriers to named pools, as in {heat: north}. By default each carrier is one pool."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # A method of this name is older than the field. pydantic would take it for the field's default.
+        if "connect" in vars(cls) and "connect" not in inspect.get_annotations(cls):
+            cls.__annotations__["connect"] = ClassVar
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -85,5 +94,16 @@ def _register(cls: type[Asset]) -> None:
         defined_types[cls.__module__, cls.__qualname__] = cls
 
 
+def pools_of(unit: Asset) -> dict[str, str]:
+    """What `connect` says, unless the type has a field of its own by that name."""
+    field = type(unit).model_fields.get("connect")
+    is_ours = field is not None and field.annotation == Asset.model_fields["connect"].annotation
+    return dict(unit.connect or {}) if is_ours else {}
+
+
 def type_name(cls: type[Asset]) -> str:
     return getattr(cls, "type", cls.__name__)
+
+
+def describe(name: str, unit: Asset) -> str:
+    return f'{type_name(type(unit))} "{name}"'

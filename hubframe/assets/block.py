@@ -15,6 +15,7 @@ from hubframe.assets.fields import check_carrier
 from hubframe.assets.memory import Memory
 from hubframe.assets.periods import Period
 from hubframe.assets.piecewise import add_curve
+from hubframe.assets.positions import add_product, add_switch, add_tap
 from hubframe.assets.region import add_region
 from hubframe.assets.source import Site
 from hubframe.assets.stack import stack_values
@@ -79,6 +80,45 @@ class Block:
             in_service = labelled(self._writer.in_service, self._data.coords)
             self._writer.variable(records.VOLTAGE, lower, upper, in_service, "continuous", hidden=True)
         return self[records.VOLTAGE] + 1
+
+    @property
+    def energised(self) -> Any:
+        """1 while the unit's bus has a voltage, and 0 in a dark island. Without a network or out of service it is 1."""
+        if records.DARK not in self._data.variables:
+            in_service = labelled(self._writer.in_service, self._data.coords)
+            self._writer.variable(
+                records.DARK, 0, int(self._horizon.has_network), in_service, "continuous", hidden=True
+            )
+        return 1 - self[records.DARK]
+
+    def times_voltage_squared(self, whole: Any) -> Any:
+        """The exact product of V² and a bounded variable from `integer` or `binary`. The AC check follows it."""
+        _ = self.voltage_squared
+        return add_product(self._writer, whole)
+
+    def switch_branch(self) -> tuple[Any, xr.DataArray]:
+        """Decide the branch in the type's `SwitchedBranch` field. It is open while the unit is out of service.
+
+        Returns the binary "closed", and its value as the network has it.
+        """
+        return add_switch(self._writer)
+
+    def tap_branch(
+        self,
+        *,
+        lowest: Any = None,
+        highest: Any = None,
+        neutral: Any = None,
+        step_percent: Any = None,
+        side: Literal["hv", "lv"] | None = None,
+        start: Any = None,
+    ) -> tuple[Any, xr.DataArray]:
+        """Decide the tap of the transformer in the type's `TappedBranch` field. What is None comes from the network.
+
+        Returns the whole number "position", and its value before the first step.
+        """
+        numbers = {"lowest": lowest, "highest": highest, "neutral": neutral, "step_percent": step_percent}
+        return add_tap(self._writer, side, start=start, **numbers)
 
     def var(
         self,
@@ -165,6 +205,14 @@ class Block:
         """
         self._add(self._data.injections, check_carrier(carrier), self._writer.own_terms(supply))
 
+    def transport(self, source: str, sink: str, sent: Any, received: Any) -> None:
+        """Draw MW from one pool and supply another, which then holds the same carrier."""
+        if {source, sink} & records.ELECTRICAL.keys():
+            raise ValueError("power goes by the network's lines. Between it and a pool, use a converter")
+        self.inject(source, -sent)
+        self.inject(sink, received)
+        self._data.transports.append((self._data.pool_of(source), self._data.pool_of(sink)))
+
     def injection(self, carrier: str) -> Any:
         """What has been injected into a carrier so far, such as by a parent class."""
         if carrier not in self._data.injections:
@@ -250,9 +298,12 @@ class Block:
         """
         return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage))
 
-    def recent_total(self, rate: Any, hours: Any) -> Any:
-        """The sum of rate x time over the `hours` up to the end of each step, whatever the steps' length."""
-        return expression(self._axes, self._memory.recent_total(rate, hours))
+    def recent_total(self, rate: Any, hours: Any, initial: Any = 0) -> Any:
+        """The sum of rate x time over the `hours` up to the end of each step, whatever the steps' length.
+
+        `initial` is the rate before the first step. With None, rules skip the steps that would need it.
+        """
+        return expression(self._axes, self._memory.recent_total(rate, hours, initial))
 
     def peak(self, name: str, x: Any, initial: Any = 0.0, *, per: Period | None = None) -> Any:
         """A new variable that holds the highest x so far. Only ever put a cost or an upper limit on it.
@@ -344,7 +395,7 @@ class Block:
         writer, kept = self._writer, self._memory.kept_decision(name)
         is_new = np.isnan(kept)[:, None]
         if is_new.any():
-            self._data.whole_horizon.append(f"one {name}")
+            self._data.whole_horizon.append(f"one value of {name}")
             # As with a cyclic level, its last value is also the one before the first step.
             self._data.cyclic.add(name)
         lower, upper = (

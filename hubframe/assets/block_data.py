@@ -10,12 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
+from hubframe.assets.branches import BranchState, Tap
 from hubframe.assets.source import Site
 
 POWER, REACTIVE = "power", "reactive"
 ELECTRICAL = {POWER: "p_mw", REACTIVE: "q_mvar"}
 VOLTAGE = "_voltage_rise"
 """The variable for V² - 1, so that an injection's constant part is its value at 1 pu."""
+DARK = "_dark"
+"""The variable that is 1 while the unit's bus has no voltage."""
 
 
 def injection_column(carrier: str) -> str:
@@ -69,6 +72,8 @@ class Horizon:
     in_service_later: Mapping[str, Floats] = field(default_factory=dict)
     """By unit, for the steps after these. A unit that is left out stays in service."""
     has_network: bool = False
+    branches: Mapping[tuple[str, str], BranchState] = field(default_factory=dict)
+    """By a unit's name, and "switch" or "tap"."""
     offers: dict[str, list[Terms]] = field(default_factory=dict)
 
 
@@ -82,8 +87,15 @@ class Variable:
     domain: Domain
     hidden: bool
     site: Site
-    at_most_one: bool
-    never_negative: bool
+    bounds: tuple[Floats, Floats]
+
+    @property
+    def at_most_one(self) -> bool:
+        return bool(np.isin(self.bounds[1], (0, 1)).all())
+
+    @property
+    def never_negative(self) -> bool:
+        return bool((self.bounds[0] >= 0).all())
 
     @property
     def binary(self) -> bool:
@@ -177,6 +189,20 @@ class GridForming:
     s_max_mva: Floats
 
 
+@dataclass(frozen=True)
+class Position:
+    """A whole number that changes the network: it closes a switch, sets a tap, or multiplies V²."""
+
+    variable: str
+    kind: Literal["switch", "tap", "product"]
+    start: Floats
+    """By unit, as the network has it."""
+    buses: tuple[tuple[str, str], ...] = ()
+    taps: tuple[Tap, ...] = ()
+    product: str = ""
+    """The variable for this one times V²."""
+
+
 @dataclass
 class BlockData:
     """Every array here is (units, steps)."""
@@ -198,6 +224,11 @@ class BlockData:
     curves: list[Curve] = field(default_factory=list)
     voltage_equations: list[Terms] = field(default_factory=list)
     """The equations that hold the unit's voltage, as expressions that are 0."""
+    positions: list[Position] = field(default_factory=list)
+    pools: Mapping[str, str] = field(default_factory=dict)
+    """By carrier, the pool that its units are connected to, where that is not the carrier's own."""
+    transports: list[tuple[str, str]] = field(default_factory=list)
+    """Pairs of pools that hold one carrier."""
     grid_restrictions: list[GridRestriction] = field(default_factory=list)
     later_costs: list[Terms] = field(default_factory=list)
     """In a window, the costs for the horizon's end, as if that were the window's."""
@@ -225,6 +256,32 @@ class BlockData:
     @property
     def electrical(self) -> bool:
         return POWER in self.injections
+
+    @property
+    def voltage_variables(self) -> set[str]:
+        """Those that the network sets."""
+        return {VOLTAGE, DARK, *(position.product for position in self.positions)} & self.variables.keys()
+
+    def network_part(self, terms: Terms) -> Terms:
+        """The constant of an expression, and its terms in the unit's own voltage."""
+        own = [self.variables[name].labels for name in self.variables.keys() & {VOLTAGE, DARK}]
+        return Terms(terms.coeffs * np.isin(terms.labels, own), terms.labels, terms.const)
+
+    def pool_of(self, carrier: str) -> str:
+        return self.pools.get(carrier, carrier)
+
+    def injection_into(self, pool: str) -> Terms | None:
+        parts = [terms for carrier, terms in self.injections.items() if self.pool_of(carrier) == pool]
+        return sum(parts[1:], parts[0]) if parts else None
+
+    def labels_of(self, position: Position) -> Ints:
+        return self.variables[position.variable].labels
+
+    def start_of(self, position: Position) -> Floats:
+        """By unit, where it stood before the first step."""
+        pasts = (self.past.get(f"{name}.{position.variable}") for name in self.units)
+        own = zip(pasts, position.start, strict=True)
+        return np.array([past.values[-1] if past and past.values.size else start for past, start in own])
 
     def columns(self) -> dict[str, Terms]:
         """Its quantities in the schedule: injections first."""

@@ -12,9 +12,10 @@ import pandas as pd
 
 from hubframe.algebra.linopy_io import TIME, UNIT, coordinates
 from hubframe.algebra.terms import Terms
-from hubframe.assets.asset import Asset, type_name
+from hubframe.assets.asset import Asset, pools_of, type_name
 from hubframe.assets.block import Block
 from hubframe.assets.block_data import ELECTRICAL, BlockData, Horizon, injection_column
+from hubframe.assets.fields import branch_fields
 from hubframe.assets.stack import stack_units, stacking_key
 from hubframe.assets.writer import Writer
 from hubframe.errors import PluginError, quoted
@@ -68,7 +69,11 @@ def _build(
 def write_block(writer: Writer, units: Sequence[Asset], amend: Callable[[Block], None] | None = None) -> BlockData:
     block = writer.block
     stacked = stack_units(units, block.coords)
+    block.pools = pools_of(units[0])
     stacked.build(m := Block(writer))
+    for field, what in branch_fields(type(units[0])).items():
+        if getattr(units[0], field) is not None and all(position.kind != what for position in block.positions):
+            raise ValueError(f'the field "{field}" names a branch, so build must call m.{what}_branch')
     if amend is not None:
         amend(m)
     if stacked.role == "grid_connection" and block.connection is None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import Annotated, Any, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJsonSchema
@@ -40,6 +40,13 @@ class Instant:
 @dataclass(frozen=True)
 class Outline:
     """Marks a field as a polygon. Units with any number of corners are built together."""
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Marks a field as the two buses of a branch that the unit controls."""
+
+    what: Literal["switch", "tap"]
 
 
 def _own_copy(value: Any) -> Any:
@@ -82,6 +89,12 @@ def _plain_bus(value: Any) -> Any:
     return value if isinstance(value, str) else int(value)
 
 
+def _two_buses(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("needs the two buses at the branch's ends, as in [7, 8]")
+    return value
+
+
 PROFILE_SCHEMA = {"$comment": "profile"}
 _profile = (AfterValidator(_own_copy), WithJsonSchema(PROFILE_SCHEMA))
 
@@ -106,6 +119,11 @@ Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
 Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Bus: TypeAlias = Annotated[int | str, BeforeValidator(_plain_bus)]
 
+SwitchedBranch: TypeAlias = Annotated[tuple[Bus, Bus], BeforeValidator(_two_buses), Controls("switch")]
+"""The two buses of a line, transformer or bus switch that the unit opens and closes with `Block.switch_branch`."""
+TappedBranch: TypeAlias = Annotated[tuple[Bus, Bus], BeforeValidator(_two_buses), Controls("tap")]
+"""The two buses of a transformer whose tap the unit moves with `Block.tap_branch`."""
+
 
 def marker(field: FieldInfo) -> Varies | Instant | None:
     """What kind of value a field holds, looking through `| None`."""
@@ -117,6 +135,13 @@ def polygon_fields(cls: type[BaseModel]) -> set[str]:
     return {
         name for name, field in cls.model_fields.items() if any(isinstance(a, Outline) for a in _annotations(field))
     }
+
+
+@cache
+def branch_fields(cls: type[BaseModel]) -> dict[str, str]:
+    """The fields that name a branch, each with "switch" or "tap"."""
+    fields = cls.model_fields.items()
+    return {name: item.what for name, field in fields for item in _annotations(field) if isinstance(item, Controls)}
 
 
 def _annotations(field: FieldInfo) -> Iterator[Any]:

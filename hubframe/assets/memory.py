@@ -59,17 +59,15 @@ class Memory:
         delay, dt = self._hours(hours), self._horizon.hours
         if (delay != delay[:, :1]).any():
             raise ValueError("a delay must be the same in all steps, or what is under way would be lost or doubled")
-        total, unknown_h = self._integral(x, delay, delay + dt)
-        before = np.nan if initial is None else self._writer.per_unit(initial)[:, None]
-        return (total + np.where(unknown_h > _ROUNDING_H, unknown_h * before, 0)) * (1 / dt)
+        return self._integral(x, delay, delay + dt, initial) * (1 / dt)
 
-    def recent_total(self, rate: Any, hours: Any) -> Terms:
+    def recent_total(self, rate: Any, hours: Any, initial: Any) -> Terms:
         if not isinstance(rate, Expression) or rate._variable is None:
             # Only a variable is remembered from one run to the next.
             terms, rate = self._writer.terms(rate), self._writer.helper("rate", -np.inf, np.inf)
             self._writer.rows(self._writer.terms(rate) - terms, "=", "moving total")
         span = self._hours(hours)
-        return self._integral(rate, 0 * span, span)[0]
+        return self._integral(rate, 0 * span, span, initial)
 
     def kept_decision(self, name: str) -> Floats:
         """What an earlier run chose for a variable of the whole horizon; NaN where there is none."""
@@ -86,8 +84,8 @@ class Memory:
             raise ValueError("hours must be a finite number of 0 or more")
         return values
 
-    def _integral(self, x: Any, nearest: Floats, furthest: Floats) -> tuple[Terms, Floats]:
-        """Of x, between so many hours before each step's end. And the hours of that for which nothing is known."""
+    def _integral(self, x: Any, nearest: Floats, furthest: Floats, initial: Any) -> Terms:
+        """Of x, between so many hours before each step's end. `initial` stands for what no run has recorded."""
         name, labels = self._writer.name_of(x), self._writer.labels(x)
         self._block.states.add(name)
         dt, steps = self._horizon.hours, np.arange(labels.shape[1])
@@ -105,7 +103,9 @@ class Memory:
                 const[unit, early] = shares @ past.values
                 unknown_h[unit, early] -= shares.sum(axis=1)
                 self._keep(key, past)
-        return Terms(shared * (earlier != NO_VARIABLE), earlier, const), unknown_h
+        before = np.nan if initial is None else self._writer.per_unit(initial)[:, None]
+        const += np.where(unknown_h > _ROUNDING_H, unknown_h * before, 0)
+        return Terms(shared * (earlier != NO_VARIABLE), earlier, const)
 
     def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import BaseModel
 
 from hubframe.algebra.linopy_io import TIME, UNIT
-from hubframe.assets.fields import polygon_fields
+from hubframe.assets.fields import branch_fields, polygon_fields
 
 ITEM = "item"
 Fields = TypeVar("Fields", bound=BaseModel)
@@ -37,8 +37,8 @@ def stacking_key(unit: BaseModel) -> Hashable:
 
     This is what lets a plugin write `if self.must_run` and `if self.limit is None`.
     """
-    polygons = polygon_fields(type(unit))
-    return type(unit), tuple(v is None if name in polygons else _choice(v) for name, v in unit if name != "bus")
+    any_value = {*polygon_fields(type(unit)), *branch_fields(type(unit))}
+    return type(unit), tuple(v is None if name in any_value else _choice(v) for name, v in unit if name != "bus")
 
 
 def _is_number(value: Any) -> bool:
@@ -63,9 +63,9 @@ def _choice(value: Any) -> Hashable:
 
 
 def stack_units(units: Sequence[Fields], coords: xr.Coordinates) -> Fields:
-    fields = {
-        name: stack_values([getattr(unit, name) for unit in units], coords) for name in type(units[0]).model_fields
-    }
+    cls = type(units[0])
+    names = [name for name in cls.model_fields if name not in branch_fields(cls)]
+    fields = {name: stack_values([getattr(unit, name) for unit in units], coords) for name in names}
     return units[0].model_copy(update=fields)
 
 

@@ -110,8 +110,7 @@ class Writer:
                 f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
         labels = self._add_variables(name, np.minimum(low, high), high, present, domain, once)
-        traits = bool(np.isin(high, (0, 1)).all()), bool((low >= 0).all())
-        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), *traits)
+        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), (low, high))
         return expression(self.axes, Terms.of_labels(labels), name)
 
     def helper(self, stem: str, lower: Any, upper: Any, where: Any = True, domain: Domain = "continuous") -> Expression:

@@ -41,6 +41,7 @@ class Case:
         if self._network is not None and grid is None:
             with origin.at(["network"], "network"):
                 grid = read_grid(self._network, folder)
+        self._grid = grid
         self._resolved = Resolver(self._time, folder, origin).resolve(self._assets, self._network, grid)
 
     @property
@@ -72,7 +73,7 @@ class Case:
         return {"time": self._time, "assets": self._assets} | ({"network": self._network} if self._network else {})
 
     def _changed(self, sections: Mapping[str, Any]) -> "Case":
-        same_grid = self._resolved.grid if sections.get("network") is self._network else None
+        same_grid = self._grid if sections.get("network") is self._network else None
         return load_case(sections, self._folder, Origin(), same_grid)
 
     def __repr__(self) -> str:

@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 
 from hubframe.algebra.terms import Floats
-from hubframe.assets.asset import Asset, type_name
+from hubframe.assets.asset import Asset, describe
 from hubframe.assets.block_data import Horizon, Past
 from hubframe.assets.fields import Instant, Varies, marker
 from hubframe.assets.registry import find_role
+from hubframe.case.controls import States, bind_controls, bus_pair, free_switches, new_switch
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
 from hubframe.case.size import MOST_IN_A_CASE, MOST_IN_A_MODEL, check_size
 from hubframe.case.time_axis import Time, local_moment
 from hubframe.errors import InputError, listing
 from hubframe.network import Feeder, Grid, Network
+from hubframe.network.controls import switch_state, with_switches
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class ResolvedCase:
     """By step, per MWh of the network's losses."""
     in_service_later: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
     """In a window: `in_service` in the steps after it, for the units that are then ever out of service."""
+    branches: States = dataclasses.field(default_factory=dict)
 
     def horizon(self, model: Any, history: Mapping[str, Past], reaches_end: bool) -> Horizon:
-        return Horizon(
-            model, self.time.index, self.time.hours, history, reaches_end, self.in_service_later, self.grid is not None
-        )
+        index, hours, has_network = self.time.index, self.time.hours, self.grid is not None
+        return Horizon(model, index, hours, history, reaches_end, self.in_service_later, has_network, self.branches)
 
     def refuse_too_large(self, steps: int | None = None, remedy: str | None = None) -> None:
         """For one model of so many steps, by default of all."""
@@ -61,8 +63,27 @@ class ResolvedCase:
         for name, unit in self.units.items():
             if unit.role == "grid_connection" and unit.bus is None:
                 raise self.needs_bus(name)
+        used = {str(unit.bus) for unit in self.units.values() if unit.bus is not None}
+        used.update(bus for pair in self.grid.tapped for bus in pair)
         with self.origin.at(["network"], "network"):
-            return self.grid.feeder(self.supply_buses, {str(u.bus) for u in self.units.values() if u.bus is not None})
+            return self.grid.feeder(self.supply_buses, used, any_kind=True)
+
+    def refuse_unschedulable(self) -> None:
+        if self.feeder is not None and self.feeder.refusal is not None:
+            with self.origin.at(["network"], "network"):
+                raise InputError(self.feeder.refusal)
+
+    def with_fault(self, buses: tuple[object, object]) -> "ResolvedCase":
+        """With the branch between two buses out of service throughout."""
+        if self.grid is None:
+            raise InputError("The case has no network, so it has no line that could fail.")
+        pair, out = bus_pair(self.grid, buses), {"in_service": np.zeros(len(self.time))}
+        for (name, what), state in self.branches.items():
+            if what == "switch" and set(state.buses) == set(pair):
+                return self.with_units({**self.units, name: self.units[name].model_copy(update=out)})
+        state, (name, switch) = switch_state(self.grid, pair), new_switch(pair, set(self.units))
+        units, branches = {**self.units, name: switch.model_copy(update=out)}, self.branches | {(name, "switch"): state}
+        return replace(self, units=units, grid=with_switches(self.grid, [state]), branches=branches)
 
     def needs_bus(self, name: str) -> InputError:
         message = f'{describe(name, self.units[name])} needs the field "bus", as the case has a network.'
@@ -99,10 +120,6 @@ class ResolvedCase:
         changed = replace(self, units=units, **changes)
         vars(changed)["feeder"] = self.feeder
         return changed
-
-
-def describe(name: str, unit: Asset) -> str:
-    return f'{type_name(type(unit))} "{name}"'
 
 
 @cache
@@ -146,11 +163,14 @@ class Resolver:
                     message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
                     raise self._origin.error(["assets", name], message)
                 units[name] = self._unit(name, asset, None)
+            for name, switch in free_switches(network, grid, units, self._origin).items():
+                units[name] = self._unit(name, switch, None)
+        grid, branches = bind_controls(units, grid, self._origin)
         cost_losses = None
         if network is not None and network.cost_losses is not None:
             cost_losses = self._profile(network.cost_losses, ["network", "cost_losses"], "network, cost_losses")
         notes = (*(grid.notes if grid else ()), *_joined(self._notes))
-        return ResolvedCase(self._time, units, grid, notes, self._origin, cost_losses)
+        return ResolvedCase(self._time, units, grid, notes, self._origin, cost_losses, branches=branches)
 
     def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
         with self._origin.at(keys, subject):
@@ -180,8 +200,9 @@ class Resolver:
 
     def _network_assets(self, network: Network, grid: Grid) -> Iterator[tuple[str, Asset]]:
         shapes: dict[Keys, Floats] = {}
+        follows_voltage = {"impedance_share": network.impedance_share} if network.impedance_share else {}
         kinds: list[tuple[str, Any, dict[str, Any]]] = [
-            ("network_load", grid.loads, {"shed_cost": network.shed_cost}),
+            ("network_load", grid.loads, {"shed_cost": network.shed_cost} | follows_voltage),
             ("network_injection", grid.injections, {}),
         ]
         for role, powers, extra in kinds:

@@ -16,6 +16,7 @@ from hubframe.cli.inputs import assignments, case_of
 from hubframe.errors import InputError
 from hubframe.model.model import build_model
 from hubframe.network import Network, read_grid
+from hubframe.workflows.dispatch import read_positions
 
 
 def check(options: Namespace) -> None:
@@ -67,7 +68,16 @@ def _check_case(case: ResolvedCase) -> dict[str, Any]:
         if block.connection is not None and block.connection.vm_pu is not None
         for row, unit in enumerate(block.units.values())
     }
-    flow = base_flow(case.grid, case.feeder, loads=by_bus(loads), injections=by_bus(given), vm_pu=set_points)
+    positions = tuple(read_positions(built, lambda block, position: block.start_of(position)[:, None]).values())
+    flow = base_flow(
+        case.grid,
+        case.feeder,
+        loads=by_bus(loads),
+        injections=by_bus(given),
+        vm_pu=set_points,
+        positions=positions,
+        supplies=case.supply_buses,
+    )
     notes = [*case.notes, *case.feeder.notes, *built.notes]
     return asdict(flow) | figures | {"branches": len(case.feeder.parent), "notes": notes}
 

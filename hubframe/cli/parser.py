@@ -75,10 +75,11 @@ def make_parser() -> argparse.ArgumentParser:
     _windows(sweep)
     _cluster(sweep)
 
-    outages = command("outages", "studies:outages", "find what goes unserved if the grid fails at each step")
+    outages = command("outages", "studies:outages", "find what goes unserved if the grid or a line fails at each step")
     _case(outages)
     outages.add_argument("result", help="the result folder of that case")
     outages.add_argument("--hours", type=float, default=4, help="how long each fault lasts (default: 4)")
+    outages.add_argument("--line", nargs=2, metavar="BUS", help="fault the line between these buses, not the grid")
     _output(outages, "outages", "study.html")
     _search(outages)
     _cluster(outages)

@@ -24,8 +24,8 @@ def sweep(options: Namespace) -> int:
 
 
 def outages(options: Namespace) -> int:
-    case = case_of(options)
-    return _deliver(options, "fault", lambda: hf.outages(case, options.result, hours=options.hours, **_shared(options)))
+    case, fault = case_of(options), {"hours": options.hours, "line": options.line}
+    return _deliver(options, "fault", lambda: hf.outages(case, options.result, **fault, **_shared(options)))
 
 
 def _grid(texts: list[str]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import xarray as xr
 from hubframe.algebra.linopy_io import TIME, UNIT
 from hubframe.algebra.terms import Ints, Terms
 from hubframe.assets.asset import Asset
-from hubframe.assets.block_data import VOLTAGE, BlockData
+from hubframe.assets.block_data import BlockData
 from hubframe.assets.source import Site
 from hubframe.model.asset_cones import APPARENT_POWER
 from hubframe.model.built import BuiltModel
@@ -163,8 +163,10 @@ def catalog(built: BuiltModel, program: Program, runs: DryRuns | None = None) ->
         )
 
     for block in built.blocks:
+        segments = np.concatenate([[], *(own.ravel() for c in block.curves for own in (c.passed, c.reached))])
         for name, variable in block.variables.items():
-            for side in ("lower", "upper") if name != VOLTAGE else ():
+            is_limit = name not in block.voltage_variables and variable.labels.flat[0] not in segments
+            for side in ("lower", "upper") if is_limit else ():
                 group = Group(
                     f"{side} limit of {name}",
                     block.names,

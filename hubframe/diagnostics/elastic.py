@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
+from hubframe.assets.piecewise import RULE as CURVE_RULE
 from hubframe.diagnostics.catalog import Group
 from hubframe.program.program import NO_STEP, Program
 
@@ -51,6 +52,8 @@ def _weight(program: Program, group: Group, rows: Ints) -> float:
         return _BALANCE * group.balance.mw_per_unit
     if group.block is not None and group.block.spans_assets:
         return _SHARED_RULE
+    if group.name == CURVE_RULE:
+        return ASSET_EQUATION
     several = np.diff(program.matrix.indptr)[rows] > 1
     return ASSET_EQUATION if (several & (program.row_lower[rows] == program.row_upper[rows])).any() else _ASSET_RULE
 

@@ -48,7 +48,7 @@ class FieldWorth:
             labels = built.horizon.model.constraints[name].labels.values.reshape(excess.shape)
             yield excess * -self._usable(np.where(labels >= 0, duals.rows[program.rows_of(labels.clip(min=0))], 0))
         for balance in built.balances:
-            if (injection := run.block.injections.get(balance.carrier)) is not None:
+            if (injection := run.block.injection_into(balance.carrier)) is not None:
                 price = self._usable(duals.rows[program.rows_of(balance.rows)]) / balance.mw_per_unit
                 yield injection * -price[built.places_of(block, balance)]
         for circle, cones in zip(run.block.circles, built.circle_positions(block), strict=False):

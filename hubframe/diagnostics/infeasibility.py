@@ -28,6 +28,7 @@ _FAR = 1e7
 def explain_infeasible(built: BuiltModel, program: Program, clock: Clock) -> str:
     """One search of the elastic program, and one LP for the limits that bind in it."""
     groups = catalog(built, program)
+    program = built.beyond_voltage_limits(program)
     elastic, slacks = make_elastic(replace(program, cost=0 * program.cost, offset=0.0), groups)
     point = solver.solve(elastic, solver.Settings(time_limit=max(clock.remaining, 1e-3), needs_bound=False)).best
     if point is None:
@@ -158,9 +159,9 @@ class _Explainer:
         """What no dual shows: an open connection, and on/off decisions."""
         carrier, said = slack.group.name, []
         for block in self.built.blocks:
-            if carrier not in block.injections:
+            if (injection := block.injection_into(carrier)) is None:
                 continue
-            supply = block.injections[carrier].value(self.x)[:, step]
+            supply = injection.value(self.x)[:, step]
             switches = {name: v for name, v in block.variables.items() if v.binary and not v.hidden}
             for row, (name, unit) in enumerate(block.units.items()):
                 if not unit.in_service[step]:

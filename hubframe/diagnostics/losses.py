@@ -21,11 +21,14 @@ def deliberate_losses_mw(built: BuiltModel, program: Program, point: Point, seco
     if losses is None or not pays.any():
         return np.zeros(program.steps)
     is_free, upper = network_rows(program)[1], program.upper.copy()
-    is_free |= program.basic
+    is_free |= program.per_unit
     for block in built.blocks:
         if block.electrical:
             active, reactive = (block.injections[c].matrix(program.columns).indices for c in (POWER, REACTIVE))
             is_free[reactive], is_free[active] = True, block.connection is not None
+            for name in block.voltage_variables:
+                labels = block.variables[name].labels
+                is_free[labels[labels >= 0]] = True
             # What is no longer lost goes to the grid, whatever its cap.
             upper[active] = np.inf
     is_free &= ~program.integer & np.append(pays, False)[program.step]

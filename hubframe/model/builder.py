@@ -14,7 +14,7 @@ from hubframe.assets.block_data import BlockData
 from hubframe.assets.building import time_axis
 from hubframe.model.asset_model import AssetModel
 from hubframe.model.cone_family import ConeFamily
-from hubframe.model.constraint_groups import Balance, NetworkLimit
+from hubframe.model.constraint_groups import Balance, NetworkLimit, Selection
 from hubframe.model.to_program import NETWORK
 
 
@@ -28,6 +28,9 @@ class Builder(AssetModel):
     basic: list[Ints] = field(default_factory=list)
     tight: list[Ints] = field(default_factory=list)
     """The labels behind `Program.basic` and `Program.tight`."""
+    selections: list[Selection] = field(default_factory=list)
+    implied_limits: list[tuple[Ints, Terms]] = field(default_factory=list)
+    """Rows that count on the voltage limits, each with what stays 0 or more beyond those limits."""
     notes: list[str] = field(default_factory=list)
 
     def coords(self, dim: str, names: Sequence[str], *outer: tuple[str, ArrayLike]) -> xr.Coordinates:

@@ -1,7 +1,7 @@
 """A finished model, and how to read a solution of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from hubframe.algebra.terms import Floats, Ints, Terms
 from hubframe.assets.block_data import BlockData, injection_column
 from hubframe.model.asset_model import AssetModel
 from hubframe.model.cone_family import ConeFamily
-from hubframe.model.constraint_groups import Balance, NetworkLimit
+from hubframe.model.constraint_groups import Balance, NetworkLimit, Selection
 from hubframe.model.power_flow.circuit import Circuit, PowerFlow
 from hubframe.model.to_program import read_program
 from hubframe.program.check import broken_rows
@@ -29,6 +29,8 @@ class BuiltModel(AssetModel):
     circle_owners: Mapping[int, tuple[BlockData, int]]
     basic: Sequence[Ints]
     tight: Sequence[Ints]
+    selections: Sequence[Selection]
+    implied_limits: Sequence[tuple[Ints, Terms]]
     notes: Sequence[str]
     circuit: Circuit | None
     power_flow: PowerFlow
@@ -45,6 +47,14 @@ class BuiltModel(AssetModel):
         reach = np.concatenate([[], *(np.abs(own.span(*bounds)).max(axis=(0, 2)) for own in injections)])
         fixed = max((float(np.abs(own.const).max()) for own in injections), default=0.0)
         return fixed or float(reach[reach > 0].min(initial=1.0))
+
+    def beyond_voltage_limits(self, program: Program) -> Program:
+        """With the products of voltages still exact where a diagnosis lets the limits give way."""
+        for labels, wide in self.implied_limits:
+            row_lower = program.row_lower.copy()
+            row_lower[program.rows_of(labels)] = -np.inf
+            program, _ = replace(program, row_lower=row_lower).with_rows(wide, 0, np.inf)
+        return program
 
     def places_of(self, block: BlockData, balance: Balance) -> Ints:
         """For each of a block's units, which of a balance's places it injects into."""
@@ -71,6 +81,16 @@ class BuiltModel(AssetModel):
     def injection_columns(self) -> set[str]:
         """Those columns that are a unit's net injection."""
         return {f"{n}.{injection_column(c)}" for b in self.blocks for c in b.injections for n in b.names}
+
+    def position_columns(self) -> dict[str, float]:
+        """Those columns that change the network, each with its value before the first step."""
+        return {
+            f"{name}.{position.variable}": start
+            for block in self.blocks
+            for position in block.positions
+            for name, start in zip(block.names, block.start_of(position).tolist(), strict=True)
+            if position.variable in block.columns()
+        }
 
     def tidy(self, x: Floats, program: Program) -> Floats:
         """Lowers the variables that only bound a square or a peak to their true values, unless a rule holds them up."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from hubframe.algebra.terms import Floats, Ints
+from hubframe.algebra.terms import Floats, Ints, Terms
 
 
 @dataclass(frozen=True)
@@ -33,3 +33,17 @@ class NetworkLimit:
     scale: Floats
     power: int
     """The column or row is scale * quantity ** power."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Whole numbers that each pick a factor of a squared voltage, as a tap does. Arrays end in (elements, steps)."""
+
+    position: Ints
+    least: Floats
+    passed: Ints
+    """For each value above the least, the binary that is 1 from that value on."""
+    factors: Floats
+    """As (values, elements). An element with fewer values repeats its last."""
+    squared_voltage: Terms
+    product: Terms

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,22 +94,28 @@ def build_model(
     model = model_name(model)
     if not case.units:
         raise case.origin.error(["assets"], "the case has no assets. `hubframe types` lists what it can have.")
+    if balance_power:
+        case.refuse_unschedulable()
     began, feeder = time.perf_counter(), case.feeder
     with strict_arithmetic():
         horizon = case.horizon(SharedModel(), history or {}, reaches_end)
         builder = Builder(case, horizon, build_blocks(horizon, case.units, amend))
+        carriers.carriers_of_pools(builder)
         if not is_window:
             carriers.check_supplies(builder)
         carriers.balance_pools(builder)
         asset_cones.add_circles(builder, MODELS[model].hexagons)
         asset_cones.add_squares(builder)
-        circuit, power_flow = None, PowerFlow()
+        circuit, power_flow, span_at = None, PowerFlow(), None
         if balance_power and feeder is None:
             single_bus(builder)
         elif balance_power and feeder is not None:
             circuit = read_circuit(builder, feeder)
             power_flow = MODELS[model].add(builder, circuit)
-            couplings.link_voltages(builder, power_flow.squared_voltages or circuit.live)
+            squared = power_flow.squared_voltages or circuit.live
+            couplings.link_voltages(builder, squared, circuit.live)
+            span_at = partial(circuit.span_at, builder, squared) if power_flow.squared_voltages else None
+        couplings.multiply_voltages(builder, span_at)
         couplings.restrict_exchange(builder)
         builder.notes.extend(note for block in builder.blocks for note in block.notes)
         _add_objective(builder, power_flow)

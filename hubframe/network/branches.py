@@ -1,9 +1,13 @@
 """The lines, transformers and switches that can carry current, under the names that users see."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from hubframe.network.elements import Tables
+from hubframe.network.elements import WINDINGS, Tables
+
+Pair = tuple[str, str]
+"""The buses at the ends of a branch."""
 
 ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -12,12 +16,12 @@ ENDS = {
     "switch": ("bus", "element"),
 }
 KINDS = {"line": "line", "trafo": "transformer", "impedance": "impedance", "switch": "switch"}
-SWITCH_TYPES = {"line": "l", "trafo": "t"}
+SWITCH_TYPES = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
 @dataclass(frozen=True)
 class Branch:
-    """One row of a table, with at least one end connected."""
+    """One row of a table, with at least one end connected. A three-winding transformer makes two."""
 
     name: str
     table: str
@@ -49,4 +53,19 @@ def list_branches(tables: Tables) -> tuple[Branch, ...]:
             name += f" ({seen[name]})" if seen[name] > 1 else ""
             buses = (ids[ends[0]], ids[ends[1]])
             branches.append(Branch(name, table, index, buses, (connected[0], connected[1]), index in fusing))
+    for index, *ends in tables["trafo3w"][[f"{side}_bus" for side in WINDINGS]].itertuples(name=None):
+        windings = [at for at in ends if ("t3", index, at) not in opened]
+        for other in (at for at in ends if windings and at != windings[0] and live.issuperset(ends)):
+            buses = ids[windings[0]], ids[other]
+            name = "three-winding transformer {}: {}-{}".format(index, *buses)
+            branches.append(Branch(name, "trafo3w", index, buses, (True, other in windings), fuses=False))
     return tuple(branches)
+
+
+def branches_between(branches: Iterable[Branch], pairs: Iterable[Pair]) -> list[list[Branch]]:
+    """For each pair of buses, the branches that join them, connected at both ends."""
+    by_ends = defaultdict(list)
+    for branch in branches:
+        if all(branch.connected) and branch.table in ENDS:
+            by_ends[frozenset(branch.buses)].append(branch)
+    return [by_ends[frozenset(pair)] for pair in pairs]

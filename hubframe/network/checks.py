@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hubframe.errors import InputError, listing
-from hubframe.network.branches import ENDS, KINDS
-from hubframe.network.elements import BUS_COLUMNS, MAX_BUSES, MAX_INDEX, Elements, spans
+from hubframe.network.branches import ENDS, KINDS, SWITCH_TYPES
+from hubframe.network.elements import BUS_COLUMNS, MAX_BUSES, MAX_INDEX, WINDINGS, Elements, spans
 from hubframe.network.spec import Network
 
 DEFAULT_V_MIN_PU, DEFAULT_V_MAX_PU = 0.9, 1.1
@@ -19,6 +19,7 @@ _POSITIVE = {
     "bus": ("vn_kv",),
     "line": ("parallel", "df"),
     "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel", "df"),
+    "trafo3w": tuple(column.format(side) for column in ("sn_{}_mva", "vn_{}_kv", "vk_{}_percent") for side in WINDINGS),
     "impedance": ("sn_mva",),
     "shunt": ("vn_kv",),
     "ext_grid": ("vm_pu",),
@@ -38,8 +39,8 @@ def check_references(elements: Elements) -> None:
             for index, bus in table[column][~table[column].isin(buses.index)].items():
                 raise InputError(f"{origin}: {name} {index} is at bus {bus}, which the bus table lacks. Add the bus.")
     ends = {
-        kind: {(index, bus) for column in ENDS[table] for index, bus in tables[table][column].items()}
-        for kind, table in (("l", "line"), ("t", "trafo"))
+        kind: {(index, bus) for column in BUS_COLUMNS for index, bus in tables[table].get(column, {}).items()}
+        for table, kind in SWITCH_TYPES.items()
     }
     for switch in tables["switch"].itertuples():
         joined = (switch.element, switch.bus) in ends.get(switch.et, ())

@@ -1,10 +1,13 @@
 """What the case adds to a network and changes in it."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from hubframe.errors import InputError, listing, suggest
-from hubframe.network.branches import ENDS, SWITCH_TYPES
-from hubframe.network.elements import Elements, find_bus
+from hubframe.network.branches import ENDS, KINDS, SWITCH_TYPES
+from hubframe.network.elements import Elements, Tables, find_bus
 from hubframe.network.nets import empty_net
 from hubframe.network.spec import Bus, Line, LineChange, Network, Transformer
 
@@ -74,7 +77,7 @@ def _transformer(elements: Elements, transformer: Transformer, start: int, end: 
         raise InputError(f"`from` is the high-voltage side, but bus {transformer.to_bus} is the higher. Swap them.")
     row = {"vn_hv_kv": kv[start], "vn_lv_kv": kv[end]} | transformer.model_dump(exclude_none=True)
     tap = {"tap_side": "hv", "tap_changer_type": "Ratio", "tap_neutral": 0, "tap_step_percent": 1}
-    return row | tap | {"tap_pos": transformer.tap_percent}
+    return row | tap | {"tap_pos": transformer.tap_percent, "tap_fixed": True}
 
 
 def change_lines(elements: Elements, network: Network) -> None:
@@ -86,22 +89,34 @@ def change_lines(elements: Elements, network: Network) -> None:
 
 
 def _change(elements: Elements, change: LineChange) -> None:
-    tables, switch = elements.tables, elements.tables["switch"]
-    start, end = (find_bus(tables["bus"], bus) for bus in (change.from_bus, change.to_bus))
-    found, neighbours = {}, set()
-    for name, (first, second) in ENDS.items():
-        rows = switch[switch.et == "b"] if name == "switch" else tables[name]
-        far = rows[second].where(rows[first] == start, rows[first].where(rows[second] == start, -1))
-        found[name] = rows.index[far == end]
-        neighbours.update(far[far >= 0])
-    if not len(found["line"]) and (change.max_i_ka is not None or not any(map(len, found.values()))):
-        others = listing(tables["bus"]["id"][sorted(neighbours - {end})])
-        hint = f"Bus {change.from_bus} is joined to {others}." if others else "Check the two buses."
-        raise InputError(f"There is no line between buses {change.from_bus} and {change.to_bus}. {hint}")
+    tables = elements.tables
+    ends = find_bus(tables["bus"], change.from_bus), find_bus(tables["bus"], change.to_bus)
+    found = rows_between(tables, *ends, ["line"] if change.max_i_ka is not None else list(ENDS))
     if change.max_i_ka is not None:
         tables["line"].loc[found["line"], "max_i_ka"] = change.max_i_ka
     if change.in_service is not None:
-        for name, index in found.items():
-            tables[name].loc[index, "closed" if name == "switch" else "in_service"] = change.in_service
-            if change.in_service and name in SWITCH_TYPES:
-                switch.loc[(switch.et == SWITCH_TYPES[name]) & switch.element.isin(index), "closed"] = True
+        set_service(tables, rows_between(tables, *ends, list(ENDS)), change.in_service)
+
+
+def rows_between(tables: Tables, start: int, end: int, among: Sequence[str]) -> dict[str, pd.Index]:
+    """By table, the branches between two buses, whether open or closed. Refuses if there are none."""
+    found, neighbours, ids = {}, set(), tables["bus"]["id"]
+    for name, (first, second) in ENDS.items():
+        rows = tables[name][tables[name].et == "b"] if name == "switch" else tables[name]
+        far = rows[second].where(rows[first] == start, rows[first].where(rows[second] == start, -1))
+        found[name] = rows.index[far == end]
+        neighbours.update(far[far >= 0])
+    if not any(len(found[name]) for name in among):
+        others = listing(ids[sorted(neighbours - {end})])
+        hint = f"Bus {ids[start]} is joined to {others}." if others else "Check the two buses."
+        raise InputError(f"There is no {KINDS[among[0]]} between buses {ids[start]} and {ids[end]}. {hint}")
+    return {name: found[name] for name in among}
+
+
+def set_service(tables: Tables, rows: Mapping[str, Any], in_service: bool) -> None:
+    """A branch that goes into service has its own switches closed too."""
+    switch = tables["switch"]
+    for name, index in rows.items():
+        tables[name].loc[index, "closed" if name == "switch" else "in_service"] = in_service
+        if in_service and name in SWITCH_TYPES:
+            switch.loc[(switch.et == SWITCH_TYPES[name]) & switch.element.isin(index), "closed"] = True

@@ -19,6 +19,8 @@ NOMINAL_HZ = 50.0
 
 _TAP = {"side": None, "changer_type": None, "pos": nan, "neutral": nan, "step_percent": nan, "step_degree": nan}
 _POWER = {"name": None, "bus": int, "p_mw": float, "q_mvar": 0.0, "scaling": 1.0, "in_service": True}
+WINDINGS = ("hv", "mv", "lv")
+_BY_WINDING = ("sn_{}_mva", "vn_{}_kv", "vk_{}_percent", "vkr_{}_percent")
 _GROUPS = {"group": None, "type": None, "profile": None}
 
 # Each column's default, or its type where it has none. A default of None marks text.
@@ -32,7 +34,13 @@ COLUMNS: dict[str, dict[str, Any]] = {
     | {"vk_percent": float, "vkr_percent": float, "pfe_kw": 0.0, "i0_percent": 0.0, "shift_degree": 0.0}
     | {f"{tap}_{column}": default for tap in ("tap", "tap2") for column, default in _TAP.items()}
     | {"tap_min": nan, "tap_max": nan, "leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5}
-    | {"parallel": 1, "df": 1.0, "rated": True, "in_service": True},
+    # With tap_fixed, the tap columns only stand for a ratio that the source gave in another way.
+    | {"parallel": 1, "df": 1.0, "rated": True, "in_service": True, "tap_fixed": False},
+    "trafo3w": {"name": None, "in_service": True, "pfe_kw": 0.0, "i0_percent": 0.0, "tap_at_star_point": False}
+    | {f"{side}_bus": int for side in WINDINGS}
+    | {column.format(side): float for column in _BY_WINDING for side in WINDINGS}
+    | {"shift_mv_degree": 0.0, "shift_lv_degree": 0.0}
+    | {f"tap_{column}": default for column, default in _TAP.items()},
     "impedance": {"name": None, "from_bus": int, "to_bus": int, "sn_mva": float, "in_service": True}
     | dict.fromkeys(("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"), float)
     | dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu"), 0.0),
@@ -41,11 +49,11 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "ext_grid": {"name": None, "bus": int, "vm_pu": 1.0, "va_degree": 0.0, "in_service": True},
     "load": _POWER | _GROUPS,
     "sgen": _POWER | _GROUPS,
-    "gen": _POWER | _GROUPS,
+    "gen": _POWER | _GROUPS | {"vm_pu": 1.0},
     "storage": _POWER | _GROUPS,
 }
-PASSIVE = ("bus", "line", "trafo", "impedance", "switch", "shunt", "ext_grid")
-BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
+PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ext_grid")
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 Tables = dict[str, pd.DataFrame]
 

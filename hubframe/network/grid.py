@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from hubframe.errors import InputError
-from hubframe.network.branches import Branch, list_branches
+from hubframe.errors import InputError, listing
+from hubframe.network.branches import Branch, Pair, branches_between, list_branches
 from hubframe.network.elements import PASSIVE, Tables, find_bus, tidy
 from hubframe.network.feeder import Feeder
 from hubframe.network.nets import to_net
-from hubframe.network.per_unit import PerUnit, build_feeder, convert
+from hubframe.network.per_unit import PerUnit, convert
 from hubframe.network.powers import FixedPower
+from hubframe.network.to_feeder import build_feeder
 from hubframe.network.topology import grow_forest
 
 _FORMAT = 1
@@ -33,6 +34,10 @@ class Grid:
     injections: tuple[FixedPower, ...] = field(repr=False)
     notes: tuple[str, ...]
     """What was assumed or ignored."""
+    switched: tuple[Pair, ...] = ()
+    """The branches that a schedule opens and closes. The tables have them closed."""
+    tapped: tuple[Pair, ...] = ()
+    """The transformers whose tap a schedule sets. The tables have them at neutral."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached net, so that unpickling needs no pandapower."""
@@ -72,17 +77,44 @@ class Grid:
             raise InputError(f"Bus {bus.at[index, 'id']} is out of service in {self.origin}. Choose another.")
         return str(bus.at[index, "id"])
 
-    def feeder(self, supply_buses: Sequence[str], used_buses: Collection[str] = ()) -> Feeder:
+    def feeder(
+        self, supply_buses: Sequence[str], used_buses: Collection[str] = (), *, any_kind: bool = False
+    ) -> Feeder:
         """Check the topology and return it in per unit, with a tree for each supply bus in the order given.
 
         With no supply bus the trees are rooted at the source's external grids, or else at its first bus.
+        With `any_kind`, a network that can only be validated is not refused here, and says so in its `refusal`.
         """
         if not self.buses:
             raise InputError(f"{self.origin}: every bus is out of service.")
         supplies = [self.bus_name(bus) for bus in supply_buses]
         needed = {*used_buses, *(unit.bus for unit in self.loads + self.injections)}
-        forest = grow_forest(self.buses, self.branches, supplies, self.supply_buses, needed)
-        return build_feeder(self.tables, forest, self.per_unit)
+        switched = branches_between(self.branches, self.switched)
+        forest = grow_forest(self.buses, self.branches, switched, supplies, self.supply_buses, needed)
+        feeder = build_feeder(self.tables, forest, self.per_unit, {frozenset(pair) for pair in self.tapped})
+        if (refusal := self._only_validated() or feeder.refusal) is None:
+            return feeder
+        refusal += " A schedule can be validated on the network as it is."
+        if not any_kind:
+            raise InputError(refusal)
+        return replace(feeder, refusal=refusal)
+
+    def _only_validated(self) -> str | None:
+        """The elements that pandapower knows, and the network models do not."""
+        if len(trafo3w := self.tables["trafo3w"]):
+            names = listing((f"trafo3w {index}" for index in trafo3w.index), 8)
+            return (
+                f"{self.origin}: three-winding transformers cannot be modelled: {names}. "
+                "Replace each by two-winding transformers, or take them out of service."
+            )
+        if held := [unit for unit in self.injections if unit.vm_pu is not None]:
+            names = listing((f"{unit.name.replace('_', ' ')} at bus {unit.bus}" for unit in held), 8)
+            buses = listing(dict.fromkeys(unit.bus for unit in held))
+            return (
+                f"{self.origin}: voltage-controlled generators cannot be modelled: {names}. Leave them out with "
+                f"generators: [{{buses: [{buses}], drop: true}}], and add assets in their place."
+            )
+        return None
 
     def to_json(self) -> str:
         """Plain JSON. Profiles belong to the case and are left out: each reopens as None beside its key."""
@@ -95,6 +127,8 @@ class Grid:
             for kind in ("loads", "injections")
         }
         head = {"format": _FORMAT, "origin": self.origin, "f_hz": self.f_hz, "notes": self.notes}
+        held = {unit.name: unit.vm_pu for unit in self.injections if unit.vm_pu is not None}
+        head |= {"switched": self.switched, "tapped": self.tapped, "vm_pu": held}
         return json.dumps(head | powers | {"tables": tables}, allow_nan=False, separators=(",", ":"))
 
     @classmethod
@@ -109,13 +143,18 @@ class Grid:
                 name: tidy(origin, name, pd.DataFrame(**saved["tables"].get(name, {}), dtype=object))
                 for name in PASSIVE
             }
+            held = {name: float(vm_pu) for name, vm_pu in saved.get("vm_pu", {}).items()}
+            switched, tapped = (tuple((str(a), str(b)) for a, b in saved.get(k, ())) for k in ("switched", "tapped"))
             loads, injections = (
                 tuple(
-                    FixedPower(str(name), str(bus), float(p), float(q), None if key else 1.0, tuple(key))
+                    FixedPower(
+                        str(name), str(bus), float(p), float(q), None if key else 1.0, tuple(key), held.get(name)
+                    )
                     for name, bus, p, q, key in saved[kind]
                 )
                 for kind in ("loads", "injections")
             )
-            return cls(origin, tables, float(saved["f_hz"]), loads, injections, tuple(map(str, saved["notes"])))
+            notes = tuple(map(str, saved["notes"]))
+            return cls(origin, tables, float(saved["f_hz"]), loads, injections, notes, switched, tapped)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise InputError(f"The saved network is damaged ({error!r}). Run the case again.") from error

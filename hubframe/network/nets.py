@@ -19,8 +19,11 @@ OLDEST_PANDAPOWER = 3, 5, 2
 _UNUSED_COLUMNS: dict[str, dict[str, Any]] = {
     "line": {"std_type": None, "type": None, "geo": None},
     "trafo": {"std_type": None, "tap_dependency_table": False, "id_characteristic_table": pd.NA},
+    "trafo3w": {"std_type": None, "tap_dependency_table": False, "id_characteristic_table": pd.NA},
     "switch": {"type": None, "in_ka": np.nan},
     "shunt": {"max_step": 1, "step_dependency_table": False, "id_characteristic_table": pd.NA},
+    "gen": {"slack": False, "slack_weight": 0.0, "controllable": False}
+    | dict.fromkeys(("sn_mva", "min_q_mvar", "max_q_mvar"), np.nan),
     "ext_grid": {"slack_weight": 1.0, "controllable": False},
 }
 

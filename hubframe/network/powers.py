@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hubframe.errors import InputError, listing, suggest
+from hubframe.errors import InputError, suggest
 from hubframe.io import name_key
 from hubframe.network.elements import Elements, find_bus, spans
 from hubframe.network.spec import InjectionRule, Network, Selection
@@ -29,6 +29,8 @@ class FixedPower:
     """Scales both powers; as the case gave it."""
     profile_key: tuple[str | int, ...] = ()
     """Where in the network section the profile stands; empty where it has none."""
+    vm_pu: float | None = None
+    """The voltage that a generator holds with its reactive power."""
 
 
 def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
@@ -64,18 +66,13 @@ def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, .
         rows = pd.concat([elements.tables[table].assign(table=table) for table in tables])
         rows = _apply(elements, rows, rules, key, noun)
         rows = rows[~rows.rule.isin([at for at, rule in enumerate(rules) if rule.drop])]
-        if len(controlled := rows[rows.table == "gen"]):
-            buses = list(dict.fromkeys(ids[bus] for bus in controlled.bus))
-            names = listing((f"gen {index} at bus {ids[bus]}" for index, bus in controlled.bus.items()), 8)
-            raise InputError(
-                f"{elements.origin}: voltage-controlled generators cannot be modelled: {names}. Leave them out with "
-                f"generators: [{{buses: [{listing(buses)}], drop: true}}], and add assets in their place."
-            )
         if idle := int((rows.scaling == 0).sum()):
             elements.notes.append(f"{idle} {noun}s have a scaling of 0 and are left out; `{key}` can set another.")
         sign = -1 if key == "storage" else 1
-        for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0)].itertuples():
+        for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0) | (rows.table == "gen")].itertuples():
             unit = FixedPower(f"{row.table}_{row.Index}", ids[row.bus], sign * row.p_mw, sign * row.q_mvar)
+            if row.table == "gen":
+                unit = replace(unit, q_mvar=0.0, vm_pu=row.vm_pu)
             if row.rule != _NO_RULE and (profile := rules[row.rule].profile) is not None:
                 unit = replace(unit, profile=profile, profile_key=(key, int(row.rule), "profile"))
             injections.append(unit)

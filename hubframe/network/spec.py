@@ -37,6 +37,13 @@ def _several(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _all_or_pairs(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple) and all(isinstance(p, list | tuple) and len(p) == 2 for p in value)
+    if not is_list and not (isinstance(value, str) and value == "all"):
+        raise ValueError("give all, or a list of pairs of buses, as in [[7, 8], [21, 8]]")
+    return value
+
+
 def is_pandapower_net(value: object) -> bool:
     return any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__)
 
@@ -237,7 +244,7 @@ class Units(_Section):
 
 
 class Network(_Section, Checked):
-    """A radial network: where it comes from, and what the case changes in it."""
+    """A network: where it comes from, and what the case changes in it."""
 
     source: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = None
     """A built-in such as ieee33, a pandapower, MATPOWER, CSV or Excel file, or in Python a pandapower net."""
@@ -251,6 +258,8 @@ class Network(_Section, Checked):
     """Profiles for loads by bus, group or name. A load follows the first that picks it, else load_profile."""
     shed_cost: NonNegativeFloat | None = None
     """Price per MWh of shedding the network's own loads; without it they must be served."""
+    impedance_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of the network's own loads that follows V²."""
     cost_losses: Any = None
     """A profile: the price per MWh of the network's losses, on top of what the power itself costs."""
     generators: tuple[InjectionRule, ...] = ()
@@ -259,6 +268,8 @@ class Network(_Section, Checked):
     """Rescales or drops the file's storage units, which are otherwise fixed injections."""
     change_lines: tuple[LineChange, ...] = ()
     """Lines to open, close or rate anew."""
+    switchable: Annotated[Literal["all"] | tuple[tuple[BusName, BusName], ...], BeforeValidator(_all_or_pairs)] = ()
+    """Pairs of buses, or `all` for every line: each gets a switch that may open or close at no cost."""
     bus_table: Table | None = None
     """A table of buses and their loads, to go with line_table."""
     line_table: Table | None = None

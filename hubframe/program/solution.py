@@ -23,6 +23,7 @@ class Stop(Enum):
 
 class Stage(StrEnum):
     RELAXATION = "relaxation"
+    START = "heuristic start"
     ROUNDING = "rounding"
     CONVEX_CONCAVE = "convex-concave procedure"
     LAGRANGIAN = "Lagrangian relaxation"

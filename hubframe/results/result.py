@@ -18,6 +18,7 @@ from hubframe.io.spreadsheet import write_csv
 from hubframe.results import dataset as data
 from hubframe.results import wording
 from hubframe.results.plots import Plots
+from hubframe.results.positions import switching_plan
 from hubframe.results.report.report import write_report
 from hubframe.results.to_pandapower import net_of_step
 
@@ -114,6 +115,11 @@ class Result:
     def prices(self) -> pd.DataFrame:
         """Marginal prices per MWh of each carrier, and of "power.<bus>". NaN where there is no meaningful one."""
         return data.price_table(self._dataset)
+
+    @property
+    def switching(self) -> pd.DataFrame:
+        """The switching plan: a row for each operation of a switch, tap or bank, in the order to make them in."""
+        return switching_plan(self._dataset)
 
     @property
     def plot(self) -> Plots:

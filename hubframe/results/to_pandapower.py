@@ -8,6 +8,7 @@ import xarray as xr
 
 from hubframe.errors import InputError
 from hubframe.results.dataset import local_times, names
+from hubframe.results.positions import branch_positions
 
 _PARTS = {"power": 1, "reactive": 1j}
 
@@ -41,6 +42,7 @@ def net_of_step(dataset: xr.Dataset, step: int) -> Any:
         buses=tuple(buses[k] for k in units),
         power=power[:, units],
         connections=slacks,
+        positions=tuple(branch_positions(dataset)),
     )
     grid = Grid.from_json(dataset.attrs["network"])
-    return solved_net(grid, grid.feeder(json.loads(dataset.attrs["supply_buses"])), dispatch, step)
+    return solved_net(grid, grid.feeder(json.loads(dataset.attrs["supply_buses"]), any_kind=True), dispatch, step)

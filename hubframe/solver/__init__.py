@@ -2,5 +2,6 @@
 
 from hubframe.solver.search import solve
 from hubframe.solver.settings import Settings
+from hubframe.solver.starts import Relax
 
-__all__ = ["Settings", "solve"]
+__all__ = ["Relax", "Settings", "solve"]

@@ -20,10 +20,15 @@ _ROW_NODES = 200_000
 def branch_and_bound(root: Root) -> None:
     search, program, cones = root.search, root.program, root.program.cones
     clock, integers = search.clock, np.flatnonzero(program.integer)
+    # Where integers gate voltages that differ by next to nothing, HiGHS's presolve cuts off feasible points.
+    pattern = abs(program.matrix)
+    presolve = "off" if ((pattern @ program.per_unit > 0) & (pattern @ program.integer > 0)).any() else "choose"
     for _ in range(_MOST_ROUNDS):
         clock.check()
         before = search.best
-        outcome = as_lp(program, clock).solve_mip(
+        highs = as_lp(program, clock)
+        highs.set_options(presolve=presolve)
+        outcome = highs.solve_mip(
             program.integer,
             offset=program.offset,
             gap=0.5 * search.gap,

@@ -22,9 +22,9 @@ _MOST_NODES = 20
 
 
 def network_rows(program: Program) -> tuple[Mask, Mask]:
-    """The rows that hold a line's variables, and those columns."""
+    """The rows that hold the network's own variables, and those columns."""
     cone, column = program.cones.incidence()
-    is_line = np.zeros(program.columns, dtype=bool)
+    is_line = program.per_unit & bool(len(program.cones.lines))
     is_line[column[program.cones.kind[cone] == Kind.LINE]] = True
     return abs(program.matrix) @ is_line > 0, is_line
 

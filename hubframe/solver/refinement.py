@@ -22,11 +22,13 @@ def refine(
     first: Relaxed | None = None,
     threshold: float = 0.5,
     hasty: bool = False,
+    cutoff: float = math.inf,
 ) -> Point | None:
     """Fix these integers, and the others as they turn out not to be roundable. Offers each schedule that it finds.
 
     `first` is the solution under this fixing and penalty, if it is known. Decisions round up from `threshold`.
     It goes on while the cost falls. If `hasty`, it leaves all but large gains to later stages.
+    It gives up once the relaxation costs more than `cutoff`.
     """
     program, relaxation = search.program, search.relaxation
     penalty = penalty or Penalty.none(program)
@@ -35,6 +37,8 @@ def refine(
     for round_number in range(_MOST_ROUNDS):
         relaxed, first = first or relaxation.solve(fixing, penalty.objective()[0]), None
         if relaxed.x is None or relaxed.duals is None:
+            break
+        if not penalty.is_active and relaxed.bound + program.offset > cutoff:
             break
         errors, rounded = search.accuracy.measure(relaxed.x), search.rounding.round(relaxed.x, threshold)
         cost, unroundable = program.cost_of(rounded.x), rounded.fractional

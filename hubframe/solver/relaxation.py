@@ -36,6 +36,9 @@ class Fixing:
         new = np.setdiff1d(columns, self.columns)
         return Fixing(np.r_[self.columns, new], np.r_[self.values, x[new]]) if len(new) else self
 
+    def joined(self, other: "Fixing") -> "Fixing":
+        return Fixing(np.r_[self.columns, other.columns], np.r_[self.values, other.values])
+
     def __bytes__(self) -> bytes:
         return self.columns.tobytes() + self.values.tobytes()
 

@@ -21,6 +21,7 @@ from hubframe.solver.refinement import refine
 from hubframe.solver.relaxation import NOTHING_FIXED, Fixing, Relaxation
 from hubframe.solver.root import Root
 from hubframe.solver.settings import Settings
+from hubframe.solver.starts import Starts, try_starts
 from hubframe.solver.state import Search
 from hubframe.solver.steps import Split, Steps, split
 
@@ -32,10 +33,10 @@ _ROWS_WORTH_SPLITTING, _MOST_LINKS = 120, 60
 _MOST_ROWS_TO_BRANCH = 30_000
 
 
-def solve(program: Program, settings: Settings, start: Fixing | None = None) -> Solution:
+def solve(program: Program, settings: Settings, starts: Starts | None = None) -> Solution:
     """The best schedule and bound within the gap and the time limit. Ctrl-C ends the search as the limit does.
 
-    `start` has values for some integers, which are tried first.
+    `starts` yields values for some integers, which are tried first. It may ask for relaxations on the way.
     """
     search = Search(program, settings, Clock(settings.time_limit))
     stopped = False
@@ -45,9 +46,7 @@ def solve(program: Program, settings: Settings, start: Fixing | None = None) -> 
             if settings.solver == "scip":
                 _ask_scip(search)
             else:
-                if start is not None:
-                    refine(search, Stage.ROUNDING, start, hasty=True)
-                _Stages(search).run()
+                _Stages(search).run(starts)
     except Stopped:
         stopped = True
     finally:
@@ -78,7 +77,7 @@ class _Stages:
         self._search, self._program = search, search.program
         self._steps: Steps | None = None
 
-    def run(self, may_tighten: bool = True) -> None:
+    def run(self, starts: Starts | None = None, may_tighten: bool = True) -> None:
         search = self._search
         relaxed = search.relaxation.solve()
         search.prove(relaxed.status)
@@ -89,6 +88,8 @@ class _Stages:
             bound = Relaxation(without_big_m(self._program), search.clock).solve().bound
             search.raise_bound(Stage.RELAXATION, bound + self._program.offset, has_big_m=False)
         inexact = search.accuracy.measure(relaxed.x).inexact
+        if starts is not None:
+            try_starts(search, starts, relaxed)
         # Where the nearest integers are infeasible, switching more on usually is not.
         for threshold in (0.5, 1e-6):
             if search.best is None or (not may_tighten and not search.is_done):
@@ -197,6 +198,6 @@ class _Stages:
         """They are made once, so that their cuts and bases serve every root."""
         assert self._split is not None
         self._steps = self._steps or Steps(
-            root.program, self._split, self._search.rounding.decisions, self._search.clock
+            root.program, self._split, self._search.rounding.decisions, self._search.gap, self._search.clock
         )
         return self._steps

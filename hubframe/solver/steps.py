@@ -18,7 +18,8 @@ from hubframe.solver.rounding import Rounding
 _MOST_NODES = 150
 _MOST_NEIGHBOURS = 12
 _ROUNDS_OF_CUTS = 8
-_LOOSENESS = 10.0
+_LOOSENESS = 0.03, 10.0
+"""Of the cuts, for the smallest gaps and for one of 0.1 % or more. A bound is only as close as its cuts."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class _Leaf:
 class StepProblem:
     """One step alone, as an outer approximation that keeps its cuts and its basis from one solve to the next."""
 
-    def __init__(self, program: Program, parts: Split, step: int, decisions: Mask, clock: Clock) -> None:
+    def __init__(self, program: Program, parts: Split, step: int, decisions: Mask, gap: float, clock: Clock) -> None:
+        self._looseness = float(np.clip(1e4 * gap, *_LOOSENESS))
         self.columns = columns = np.flatnonzero(parts.column_step == step)
         own = program.subset(
             columns, np.flatnonzero(parts.row_step == step), np.flatnonzero(program.cones.step == step)
@@ -102,7 +104,7 @@ class StepProblem:
                 break
             leaf = heapq.heappop(queue)[-1]
             self._lp.restrict(leaf.lower[integers], leaf.upper[integers])
-            node = self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS, best - tolerance)
+            node = self._lp.solve(cost, _ROUNDS_OF_CUTS, self._looseness, best - tolerance)
             leaf = replace(leaf, cost=cost, bound=max(leaf.bound_at(cost), node.bound))
             if node.x is not None and len((rounded := self._rounding.round(node.x)).fractional):
                 column = self._rounding.hardest(node.x, rounded)
@@ -134,7 +136,7 @@ class StepProblem:
                 self._tried.add(turned.tobytes())
                 fixed = program.with_fixed(decisions, turned)
                 self._lp.restrict(fixed.lower[self._lp.integers], fixed.upper[self._lp.integers])
-                if (x := self._lp.solve(cost, _ROUNDS_OF_CUTS, _LOOSENESS).x) is not None:
+                if (x := self._lp.solve(cost, _ROUNDS_OF_CUTS, self._looseness).x) is not None:
                     found.append(x)
         return found
 
@@ -142,7 +144,7 @@ class StepProblem:
 class Steps:
     """A problem for each step, and the rows and columns that are left over."""
 
-    def __init__(self, program: Program, parts: Split, decisions: Ints, clock: Clock) -> None:
+    def __init__(self, program: Program, parts: Split, decisions: Ints, gap: float, clock: Clock) -> None:
         self.rows, self.outer = (np.flatnonzero(step == NO_STEP) for step in (parts.row_step, parts.column_step))
         self.links = sparse.csc_array(program.matrix[self.rows])
         is_decision = np.diff(self.links.indptr) > 0
@@ -150,4 +152,4 @@ class Steps:
         self.problems: list[StepProblem] = []
         for step in np.unique(parts.column_step[parts.column_step != NO_STEP]).tolist():
             clock.check()
-            self.problems.append(StepProblem(program, parts, step, is_decision, clock))
+            self.problems.append(StepProblem(program, parts, step, is_decision, gap, clock))

@@ -178,6 +178,11 @@ class _LoadShedding:
         own, final = self._own[carrier], self._block.injections[carrier]
         if (where := self._counted[carrier]).any():
             unserved = self._variable(f"outage_unserved_{carrier}", 0, np.inf, where)
-            self._writer.rows(unserved - (final - own.const), ">=", "unserved", where & self._sheds_plainly(carrier))
+            self._writer.rows(
+                unserved - (final - self._block.network_part(own)),
+                ">=",
+                "unserved",
+                where & self._sheds_plainly(carrier),
+            )
             self._writer.rows(unserved - (final - own), ">=", "unserved", where)
             self._block.costs[carrier] = unserved * (weight(carrier) * self._writer.horizon.hours)

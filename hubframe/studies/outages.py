@@ -1,7 +1,8 @@
-"""What goes unserved if the grid fails at each step of a schedule."""
+"""What goes unserved if the grid, or a line, fails at each step of a schedule."""
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
@@ -21,7 +22,7 @@ from hubframe.execution.cluster import Cluster, Task, Work, failure, run_tasks
 from hubframe.execution.fingerprint import case_fingerprint, fingerprint
 from hubframe.model.model import build_model
 from hubframe.results import FORMAT, Result
-from hubframe.results.dataset import local_times
+from hubframe.results.dataset import local_times, names
 from hubframe.results.wording import count, moment
 from hubframe.solver import Settings
 from hubframe.studies.load_shedding import TRIP_KIND, allow_load_shedding, weight
@@ -40,6 +41,7 @@ def outages(
     result: Source,
     *,
     hours: float = 4,
+    line: Sequence[int | str] | None = None,
     gap: float = Settings.gap,
     time_limit: float = Settings.time_limit,
     threads: int = Settings.threads,
@@ -51,6 +53,7 @@ def outages(
 ) -> Study:
     """For a grid fault of `hours` at each step of a result, the least energy that goes unserved, exact in AC.
 
+    With the two buses of a `line`, that fails in place of the grid, and the switches restore what they can.
     Each fault starts from the schedule's state at that step, and ends with the case's horizon at the latest.
     `result` may be a folder. The other arguments are as for `sweep`.
     """
@@ -58,7 +61,7 @@ def outages(
     dataset = as_result(result).dataset
     whole = _from_start_of(dataset, resolved(case))
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
-    island, grid_notes = _islanded(whole)
+    island, grid_notes = _faulted(whole, line)
     keys, depth, window_check = _states(whole, island, dataset)
     record, job = Record(dataset, keys), fingerprint(case_fingerprint(island), settings)
     lengths = np.minimum(length, len(island.time) - np.arange(faults))
@@ -101,20 +104,26 @@ def _steps_in(hours: object, step_hours: float) -> int:
     return min(round(steps), 2**31)
 
 
-def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
-    """Every grid connection is open, and rules that span assets, such as reserve, are gone. With notes on that."""
-    if not any(unit.role == "grid_connection" for unit in case.units.values()):
+def _faulted(case: ResolvedCase, line: Sequence[int | str] | None) -> tuple[ResolvedCase, list[str]]:
+    """The line is out, or every grid connection. Rules that span assets, such as reserve, are gone. With notes."""
+    if line is not None:
+        if isinstance(line, str) or not isinstance(line, Sequence) or len(line) != 2:
+            raise InputError(f"The line is {line!r}. Give the buses at its two ends, as in (23, 24).")
+        case = case.with_fault((line[0], line[1]))
+    elif not any(unit.role == "grid_connection" for unit in case.units.values()):
         raise InputError("The case has no grid connection to lose. Its own schedule already is that of an island.")
     built = build_model(case.window(0, 1), "copperplate", reaches_end=False, is_window=True)
     injecting = {name for block in built.blocks if block.injections for name in block.names}
     off = {"in_service": np.zeros(len(case.time))}
     units = {
-        name: unit.model_copy(update=off) if unit.role == "grid_connection" else unit
+        name: unit.model_copy(update=off) if unit.role == "grid_connection" and line is None else unit
         for name, unit in case.units.items()
         if name in injecting or not unit.spans_assets
     }
     notes = []
-    if case.feeder is None:
+    if line is not None:
+        notes = [f"The fault is on the branch between buses {line[0]} and {line[1]}, and the grid stays."]
+    elif case.feeder is None:
         notes = ["The case has no network, so no unit has to form the grid, and no voltage or line limits the island."]
     elif not any(block.grid_forming for block in built.blocks):
         notes = ["No unit can form a grid, so the island is dark in every fault.", *could_form_grid(built)]
@@ -139,7 +148,7 @@ def _islanded(case: ResolvedCase) -> tuple[ResolvedCase, list[str]]:
 
 def _states(whole: ResolvedCase, island: ResolvedCase, dataset: xr.Dataset) -> tuple[list[str], int, WindowCheck]:
     """The state variables, how many steps back any rule looks, and the check of each fault's steps."""
-    case = whole.with_units({name: whole.units[name] for name in island.units})
+    case = whole.with_units({name: whole.units[name] for name in island.units if name in whole.units})
     keys = list(state_labels(build_model(case, "copperplate", is_window=True).blocks))
     if missing := set(keys) - set(known_states(dataset, case, keys)):
         raise InputError(f"The result does not hold {listing(sorted(missing), 8)}. Give a result of this case.")
@@ -184,9 +193,14 @@ def _survive(case: ResolvedCase, history: History, settings: Settings) -> xr.Dat
     tripped = costs["cost_asset"].values[(costs["cost_kind"].values == TRIP_KIND) & (costs.values > 1e-9)]
     kinds = {kind: cost for kind, cost in summary["cost_by_kind"].items() if kind != TRIP_KIND}
     # Rounding to a milliwatt-hour drops the solver's noise.
-    unserved = {carrier: max(round(cost / weight(carrier), 9), 0) + 0.0 for carrier, cost in kinds.items()}
+    unserved, held = (
+        defaultdict[str, float](float),
+        dict(zip(*(names(result.dataset, f"column_{k}") for k in ("pool", "carrier")), strict=True)),
+    )
+    for pool, cost in kinds.items():
+        unserved[held.get(pool, pool)] += max(round(cost / weight(pool), 9), 0) + 0.0
     facts = {"status": result.status, "passed": result.passed, "reason": summary["reason"] or ""}
-    return xr.Dataset(attrs=facts | {"unserved": unserved, "tripped": ", ".join(tripped)})
+    return xr.Dataset(attrs=facts | {"unserved": dict(unserved), "tripped": ", ".join(tripped)})
 
 
 def _collect(result: xr.Dataset, facts: Sequence[dict[Any, Any]], hours: np.ndarray, notes: list[str]) -> xr.Dataset:

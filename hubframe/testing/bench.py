@@ -115,7 +115,7 @@ class Bench:
         alone = resolved(Case(time=self._time(1), assets={UNIT: self.unit} | self.others))
         self.survey = build_model(alone, is_window=True, balance_power=False)
         """The assets without markets: what they inject and offer."""
-        carriers = {carrier for block in self.survey.blocks for carrier in block.injections}
+        carriers = {block.pool_of(carrier) for block in self.survey.blocks for carrier in block.injections}
         usual = {POWER: _POWER_PRICES, REACTIVE: (0.0,)}
         for place, carrier in enumerate(sorted(carriers - set(ELECTRICAL))):
             usual[carrier] = tuple(price * (1 + place) for price in np.roll(_POOL_PRICES, 3 * place))

@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.block_data import ELECTRICAL, POWER, REACTIVE
-from hubframe.assets.fields import Varies
+from hubframe.assets.fields import Varies, branch_fields
+from hubframe.assets.registry import find_type
 from hubframe.case.resolved import marked_fields
 from hubframe.errors import InputError, NoScheduleError, PluginError, suggest
 from hubframe.model.model import build_model
@@ -55,6 +56,8 @@ def check_asset(
     for name in skipped.difference(_CHECKS):
         raise InputError(f'There is no check "{name}" to skip. {suggest(name, _CHECKS)}')
     assets = {UNIT: unit, **(others or {})}
+    if branch_fields(type(unit) if isinstance(unit, Asset) else _type_of(unit)):
+        raise InputError("check_asset has no branch for a switch or a tap to act on. Test it with a case of its own.")
     hours = hours or listed_steps(assets) or _USUAL_HOURS
     if hours < _LEAST_HOURS:
         raise InputError(f"check_asset needs {_LEAST_HOURS} hours or more. Give each list that many values.")
@@ -65,6 +68,11 @@ def check_asset(
         if optional := [name for name in faults if name in _CHECKS]:
             lines.append(f"If a check does not apply to this type, leave it out, as in skip={optional[-1:]}.")
         raise AssertionError(f"{type_name(type(bench.unit))}: " + "\n\n".join(lines))
+
+
+def _type_of(fields: Mapping[str, Any]) -> type[Asset]:
+    kind = fields.get("type", Asset)
+    return kind if isinstance(kind, type) else find_type(str(kind))
 
 
 def _run_checks(bench: Bench, second: Given | None, prices: Mapping[str, Any], skip: set[str]) -> dict[str, str]:

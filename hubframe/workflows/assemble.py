@@ -15,9 +15,11 @@ from hubframe.assets.block_data import POWER, BlockData, injection_column
 from hubframe.assets.building import time_axis
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.built import BuiltModel
+from hubframe.model.carriers import carriers_of_pools
 from hubframe.program.program import Program
 from hubframe.results import FORMAT
-from hubframe.workflows.dispatch import Checked
+from hubframe.results.positions import describe_positions
+from hubframe.workflows.dispatch import Checked, read_positions
 from hubframe.workflows.realised_cost import extra_cost
 
 LOSSES = ("network", "losses")
@@ -75,7 +77,11 @@ def assemble(
         attrs={"format": FORMAT, "zone": case.time.zone, "step_hours": case.time.hours, "case": describe_case(case)},
     )
     dataset["schedule"] = _schedule(built, x, checked, slack_vm_pu)
-    return dataset if case.grid is None else _with_network(dataset, case, checked, prices.get(POWER))
+    if case.grid is None:
+        return dataset
+    if starts := built.position_columns():
+        dataset = dataset.assign_attrs(positions=describe_positions(read_positions(built, BlockData.start_of), starts))
+    return _with_network(dataset, case, checked, prices.get(POWER))
 
 
 def _cost_of_losses(built: BuiltModel, x: Floats, checked: Checked, price: Floats) -> tuple[Floats, Floats]:
@@ -125,12 +131,14 @@ def _slack_voltages(case: ResolvedCase, checked: Checked) -> dict[str, Floats]:
     if feeder is not None:
         voltages.update(zip(dispatch.units, checked.flow.slack_vm_pu.T, strict=True))
         for link in dispatch.connections:
-            usual = feeder.set_point_pu[feeder.tree[feeder.node_of_bus[str(dispatch.buses[link.unit])]]]
+            usual = feeder.set_point_at(feeder.node_of_bus[str(dispatch.buses[link.unit])])
             voltages[dispatch.units[link.unit]] = np.where(link.connected, np.nan_to_num(link.vm_pu, nan=usual), np.nan)
     return voltages
 
 
 def _kind(block: BlockData, quantity: str) -> str:
+    if any(position.variable == quantity for position in block.positions):
+        return "position"
     if quantity in block.variables and block.variables[quantity].binary:
         return "binary"
     if quantity not in block.states:
@@ -140,19 +148,21 @@ def _kind(block: BlockData, quantity: str) -> str:
 
 def _schedule(built: BuiltModel, x: Floats, checked: Checked, slack_vm_pu: Mapping[str, Floats]) -> xr.DataArray:
     islanded = not np.isnan(checked.flow.slack_vm_pu).all()
-    columns: dict[str, list[tuple[str, str, str, Floats]]] = {name: [] for name in built.case.units}
+    columns: dict[str, list[tuple[str, str, str, str, Floats]]] = {name: [] for name in built.case.units}
+    held = carriers_of_pools(built)
     for block in built.blocks:
         carriers = {injection_column(carrier): carrier for carrier in block.injections}
         for quantity, terms in block.columns().items():
             kind = "injection" if quantity in carriers else _kind(block, quantity)
+            pool = block.pool_of(carriers.get(quantity, ""))
             # Rounding drops the solver's noise, such as -1e-17, and nothing that a watt-scale case could need.
             for name, values in zip(block.names, terms.value(x).round(12) + 0.0, strict=True):
-                columns[name].append((quantity, carriers.get(quantity, ""), kind, values))
+                columns[name].append((quantity, held.get(pool, pool), pool, kind, values))
         if islanded and block.grid_forming is not None:
             for name in block.names:
-                columns[name].append(("vm_pu", "", "other", slack_vm_pu[name]))
+                columns[name].append(("vm_pu", "", "", "other", slack_vm_pu[name]))
     rows = [(f"{name}.{column[0]}", name, *column) for name, own in columns.items() for column in own]
-    keys = ("column", "column_asset", "column_quantity", "column_carrier", "column_kind")
+    keys = ("column", "column_asset", "column_quantity", "column_carrier", "column_pool", "column_kind")
     coords = {key: ("column", _text(row[at] for row in rows)) for at, key in enumerate(keys)}
     return xr.DataArray(_table([row[-1] for row in rows], built.steps), dims=("time", "column"), coords=coords)
 
@@ -207,4 +217,6 @@ def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, pri
         loss_mw=(by_branch, flow.loss_mw),
         loading_percent=(by_branch, flow.loading_percent),
     )
+    if feeder.switched:
+        dataset["island"] = by_bus, flow.island
     return dataset.assign_attrs(network=case.grid.to_json(), supply_buses=json.dumps(case.supply_buses))

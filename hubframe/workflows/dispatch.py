@@ -1,14 +1,16 @@
 """Reads the injections out of a solution, and has pandapower judge them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubframe.ac_check import AcFlow, Connection, Dispatch, GridFormingUnit, Violation, VoltageResponse, check_ac
+from hubframe.ac_check import AcFlow, Connection, Dispatch, GridFormingUnit, Violation, VoltageResponse, check_ac, loops
 from hubframe.algebra.terms import Floats
-from hubframe.assets.block_data import POWER, REACTIVE
+from hubframe.assets.block_data import POWER, REACTIVE, BlockData, Position
+from hubframe.errors import listing
 from hubframe.model.built import BuiltModel
+from hubframe.network import BranchPosition
 from hubframe.workflows.voltage_response import voltage_responses
 
 EXACT_VOLTAGE_PU, EXACT_EXCHANGE_MVA = 1e-4, 1e-3
@@ -58,11 +60,35 @@ def read_dispatch(built: BuiltModel, x: Floats, slack_vm_pu: Mapping[str, Floats
         connections=tuple(connections),
         forming_units=tuple(forming_units),
         responses=tuple(responses),
+        positions=tuple(read_positions(built, lambda block, position: x[block.labels_of(position)].round()).values()),
         scheduled_vm_pu=None if voltages is None else voltages.T,
     )
 
 
+def read_positions(built: BuiltModel, values_of: Callable[[BlockData, Position], Floats]) -> dict[str, BranchPosition]:
+    """The switches and taps, by their column of the schedule."""
+    return {
+        f"{name}.{position.variable}": BranchPosition(buses, values, position.taps[row] if position.taps else None)
+        for block in built.blocks
+        for position in block.positions
+        for row, (name, buses, values) in enumerate(
+            zip(block.names, position.buses, values_of(block, position), strict=False)
+        )
+    }
+
+
 def check_solution(built: BuiltModel, x: Floats, *, progress: bool = False) -> Checked:
+    """A schedule of our own must hold in AC, and be radial."""
+    checked, feeder = _checked_in_ac(built, x, progress), built.case.feeder
+    meshed = [
+        Violation(checked.dispatch.times[step], f"buses {listing(buses)}", "loop", None, None)
+        for steps, buses in (() if feeder is None else loops(feeder, checked.dispatch))
+        for step in steps
+    ]
+    return replace(checked, flow=replace(checked.flow, violations=[*meshed, *checked.flow.violations]))
+
+
+def _checked_in_ac(built: BuiltModel, x: Floats, progress: bool) -> Checked:
     """Under the exact model, a schedule must also agree with AC, to a tolerance that shrinks with a small feeder."""
     case, dispatch = built.case, read_dispatch(built, x)
     if built.name != "exact" or case.grid is None:

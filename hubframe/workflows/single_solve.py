@@ -1,7 +1,7 @@
 """One solve: case, model, program, solution, AC check, result."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,11 +18,13 @@ from hubframe.model.power_flow.choice import DEFAULT_MODEL
 from hubframe.program.program import Program
 from hubframe.program.solution import Point, Solution, Status, Stop
 from hubframe.results import Result
-from hubframe.solver import Settings
+from hubframe.solver import Relax, Settings
 from hubframe.solver.clock import Clock
+from hubframe.solver.relaxation import Fixing
 from hubframe.workflows.dispatch import check_solution
 from hubframe.workflows.outcome import result_of
-from hubframe.workflows.voltage_curves import find_segments, within_voltage_limits
+from hubframe.workflows.starts.positions import PositionStarts
+from hubframe.workflows.starts.voltage_curves import find_segments, within_voltage_limits
 
 
 def solve_once(
@@ -54,13 +56,25 @@ def overtime(settings: Settings) -> Clock:
     return Clock(1.15 * settings.time_limit + 1)
 
 
-def search(built: BuiltModel, program: Program, settings: Settings, clock: Clock) -> tuple[Solution, Point]:
-    """The solution and its schedule, or NoScheduleError with the reason. `clock` limits the diagnosis."""
+def search(
+    built: BuiltModel, program: Program, settings: Settings, clock: Clock, positions: Mapping[str, Floats] | None = None
+) -> tuple[Solution, Point]:
+    """The solution and its schedule, or NoScheduleError with the reason. `clock` limits the diagnosis.
+
+    `positions` are columns of switches, taps and banks to try first.
+    """
     try:
         tight, began = within_voltage_limits(built, program), clock.elapsed
-        start = find_segments(built, tight, settings)
-        left = settings.time_limit - (clock.elapsed - began) * (start is not None)
-        solution = solver.solve(tight, replace(settings, time_limit=max(left, 1e-3)), start)
+        segments = find_segments(built, tight, settings)
+        left = max(settings.time_limit - (clock.elapsed - began) * bool(len(segments.columns)), 1e-3)
+
+        def starts(relax: Relax, its_clock: Clock) -> Iterator[Fixing]:
+            if any(block.positions for block in built.blocks):
+                yield from map(segments.joined, PositionStarts(built, tight, its_clock, positions or {})(relax))
+            elif len(segments.columns):
+                yield segments
+
+        solution = solver.solve(tight, replace(settings, time_limit=left), starts)
     except OverflowError as error:
         raise InputError(f"{error}. Check the units of its fields.") from None
     if solution.stopped_by is Stop.INTERRUPT:

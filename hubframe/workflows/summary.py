@@ -100,21 +100,24 @@ def listed(violations: Iterable[Violation]) -> list[dict[str, Any]]:
 
 
 def grid_forming(dataset: xr.Dataset, case: ResolvedCase) -> list[dict[str, Any]]:
-    """For each islanded step and feeder, the unit that is the slack; None where the island is dark."""
+    """For each step and island without the grid, the unit that is the slack; None where the island is dark."""
     if (feeder := case.feeder) is None:
         return []
-    times, slacks = local_times(dataset), dataset["slack_vm_pu"].notnull().to_pandas()
+    times, place = local_times(dataset), {bus: at for at, bus in enumerate(feeder.node_of_bus)}
+    names = [name for name, unit in case.units.items() if unit.bus is not None]
+    buses = [place[str(case.units[name].bus)] for name in names]
+    trees = np.broadcast_to(feeder.tree[list(feeder.node_of_bus.values())], (len(times), len(place)))
+    island = (dataset["island"].values if "island" in dataset else trees)[:, buses]
+    holds = dataset["slack_vm_pu"].sel(asset=names).notnull().values
+    connects = holds & np.array([case.units[name].role == "grid_connection" for name in names], bool)
+    connected = np.zeros((len(times), len(feeder.root)), bool)
+    connected[np.nonzero(connects)[0], island[connects]] = True
     entries = []
-    for tree in range(len(feeder.root)):
-        names = [
-            n
-            for n, u in case.units.items()
-            if u.bus is not None and feeder.tree[feeder.node_of_bus[str(u.bus)]] == tree
-        ]
-        connected = slacks[[name for name in names if case.units[name].role == "grid_connection"]].any(axis=1)
-        for step in np.flatnonzero(~connected.to_numpy()):
-            entries.append((step, next((name for name in names if slacks[name].iat[step]), None)))
-    return [{"time": times[step].isoformat(), "unit": unit} for step, unit in sorted(entries, key=lambda e: e[0])]
+    for step in np.flatnonzero(~np.take_along_axis(connected, island, axis=1).all(axis=1)):
+        for label in np.setdiff1d(island[step], np.flatnonzero(connected[step])):
+            slack = np.flatnonzero(holds[step] & (island[step] == label))
+            entries.append({"time": times[step].isoformat(), "unit": names[slack[0]] if len(slack) else None})
+    return entries
 
 
 def _totals(totals: xr.DataArray, key: str) -> dict[str, float | None]:

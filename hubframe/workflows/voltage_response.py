@@ -21,6 +21,8 @@ class _Follower:
     squared_pu: Floats
     values: Floats
     """Less its value in the solution."""
+    alone: bool = True
+    """False where the unit's own decisions move it too."""
 
 
 def voltage_responses(block: BlockData, x: Floats, first_unit: int) -> Iterator[VoltageResponse]:
@@ -33,12 +35,18 @@ def voltage_responses(block: BlockData, x: Floats, first_unit: int) -> Iterator[
 
 def following_columns(block: BlockData, columns: int) -> Iterator[tuple[str, bool]]:
     """The block's columns of the schedule that follow the voltage, and whether nothing else moves them."""
-    labels = np.concatenate([[], *(own.labels[own.labels >= 0] for own in _followers(block, np.zeros(columns)))])
-    for quantity, terms in block.columns().items() if len(labels) else ():
-        follows, live = np.isin(terms.labels, labels), (terms.coeffs != 0) & (terms.labels >= 0)
+    followers = list(_followers(block, np.zeros(columns)))
+    if not followers:
+        return
+    alone = [own.labels for own in followers if own.alone] + [
+        block.variables[n].labels for n in block.voltage_variables
+    ]
+    for quantity, terms in block.columns().items():
+        live = (terms.coeffs != 0) & (terms.labels >= 0)
+        follows, decided = np.isin(terms.labels, [own.labels for own in followers]), ~np.isin(terms.labels, alone)
         for row, name in enumerate(block.names):
             if (follows & live)[row].any():
-                yield f"{name}.{quantity}", not (live & ~follows)[row].any()
+                yield f"{name}.{quantity}", not (live & decided)[row].any()
 
 
 def _followers(block: BlockData, x: Floats) -> Iterator[_Follower]:
@@ -48,15 +56,30 @@ def _followers(block: BlockData, x: Floats) -> Iterator[_Follower]:
     line = np.broadcast_to(_LINE, (*rise.shape, 2))
     moved = line - 1 - Terms.of_labels(rise).value(x)[..., None]
     yield _Follower(rise, line, moved)
+    for position in block.positions:
+        if position.kind == "product":
+            whole = Terms.of_labels(block.labels_of(position)).value(x) * (rise >= 0)
+            yield _Follower(block.variables[position.product].labels, line, moved * whole[..., None])
     for equation in block.voltage_equations:
         labels, factor = _injected_variable(block, equation, rise)
-        yield _Follower(labels, line, moved * (-_factor(equation, rise) / factor)[..., None])
+        change = moved * (-_factor(equation, rise) / factor)[..., None]
+        yield _Follower(labels, line, change, not _has_decision(block, equation, labels))
     for curve in curves:
         labels, factor = _injected_variable(block, curve.y, rise)
         # At no voltage, the curve is off.
         zero = np.zeros((*rise.shape, 1))
         squared, y = (np.concatenate([zero, own], axis=-1) for own in (curve.x_points, curve.y_points))
-        yield _Follower(np.where(rise >= 0, labels, -1), squared, (y - curve.y.value(x)[..., None]) / factor[..., None])
+        yield _Follower(
+            np.where(rise >= 0, labels, -1),
+            squared,
+            (y - curve.y.value(x)[..., None]) / factor[..., None],
+            not _has_decision(block, curve.y, labels),
+        )
+
+
+def _has_decision(block: BlockData, terms: Terms, follower: Ints) -> bool:
+    rest = terms.coeffs - block.network_part(terms).coeffs
+    return bool(((rest != 0) & (terms.labels >= 0) & (terms.labels != follower[..., None])).any())
 
 
 def _factor(terms: Terms, labels: Ints) -> Floats:

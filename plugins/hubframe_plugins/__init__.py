@@ -6,6 +6,7 @@
 from hubframe_plugins.absorption_chiller import AbsorptionChiller
 from hubframe_plugins.appliance import Appliance
 from hubframe_plugins.battery import Battery
+from hubframe_plugins.capacitor_bank import CapacitorBank
 from hubframe_plugins.carbon import Carbon
 from hubframe_plugins.chp import CHP
 from hubframe_plugins.combinational_load import CombinationalLoad
@@ -31,12 +32,15 @@ from hubframe_plugins.hydrogen_store import HydrogenStore
 from hubframe_plugins.inverter import Inverter
 from hubframe_plugins.load import Load
 from hubframe_plugins.pcc import PCC
+from hubframe_plugins.pipe import Pipe
 from hubframe_plugins.pv import PV
 from hubframe_plugins.reserve import Reserve
 from hubframe_plugins.shiftable_load import ShiftableLoad
 from hubframe_plugins.storage import Storage
 from hubframe_plugins.store import Store
 from hubframe_plugins.supply import Supply
+from hubframe_plugins.switch import Switch
+from hubframe_plugins.tap_changer import TapChanger
 from hubframe_plugins.wind_turbine import WindTurbine
 
 __all__ = [
@@ -46,6 +50,7 @@ __all__ = [
     "AbsorptionChiller",
     "Appliance",
     "Battery",
+    "CapacitorBank",
     "Carbon",
     "CombinationalLoad",
     "CommittedUnit",
@@ -69,10 +74,13 @@ __all__ = [
     "HydrogenStore",
     "Inverter",
     "Load",
+    "Pipe",
     "Reserve",
     "ShiftableLoad",
     "Storage",
     "Store",
     "Supply",
+    "Switch",
+    "TapChanger",
     "WindTurbine",
 ]

@@ -1,6 +1,7 @@
 from contextlib import suppress
 from typing import Self
 
+import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
@@ -46,18 +47,22 @@ class Appliance(Asset):
     def build(self, m: Block) -> None:
         allowed_h = (self.latest_end - m.hour).clip(0, m.dt) * (m.hour >= self.earliest_start - 1e-9) * self.in_service
         running = m.var("running", upper=allowed_h / m.dt, hidden=True)
-        left = m.var("left_h", upper=self.run_h)
-        m.require(left == m.previous(left, self.run_h) - running * m.dt, "hours left")
+        # The hours run are what carries over, so a later run may give it another length.
+        before = m.initial("ran_h", 0)
+        run_h = np.maximum(self.run_h, before)
+        ran = m.var("ran_h", upper=run_h)
+        m.require(ran == m.previous(ran, 0) + running * m.dt, "hours run")
+        m.report("left_h", left := run_h - ran)
         started, done = m.binary("started", hidden=True), m.binary("done", hidden=True)
-        m.require(left >= self.run_h * (1 - started), "one run")
-        m.require(left <= self.run_h * (1 - done), "one run")
+        m.require(ran <= run_h * started, "one run")
+        m.require(ran >= run_h * done, "one run")
         # Once its period is over, nothing is asked of it.
         is_due = m.hour < self.latest_end
         m.require(running >= started - done, "no break", where=is_due)
         m.require(running <= started, "no break")
         m.require(left <= m.hours_in_service_until(self.latest_end), "done in time", where=is_due)
         # This follows from the rules above, but without it their relaxation would run in the cheapest steps anywhere.
-        start, has_begun = m.var("start", upper=1, hidden=True), m.initial("left_h", self.run_h) < self.run_h - 1e-9
+        start, has_begun = m.var("start", upper=1, hidden=True), before > 1e-9
         excess = running - m.recent_total(start, self.run_h) / m.dt
         m.require(excess <= 1 * has_begun, "no break")
         m.require(-excess <= self.run_h / m.dt * has_begun, "no break")

@@ -79,8 +79,9 @@ class PCC(Asset):
 
         if self.demand_charge_per_mw is not None:
             hours = _hours_into_interval(m, own.demand_interval_h)
-            metered = p if hours is None else m.recent_total(bought, hours) / own.demand_interval_h
-            counted = metered if own.demand_window is None else metered * own.demand_window
+            counted = p if hours is None else bought
+            counted = counted if own.demand_window is None else counted * own.demand_window
+            counted = counted if hours is None else m.recent_total(counted, hours) / own.demand_interval_h
             peak = m.peak("peak_mw", counted, self.peak_so_far_mw, per=own.billing_period)
             rise = peak - m.previous(peak, self.peak_so_far_mw, per=own.billing_period)
             m.cost_once(self.demand_charge_per_mw * rise, "demand charge")
@@ -96,13 +97,14 @@ class PCC(Asset):
 
     def _rise_of_peak(self, m: Block, p_mw: xr.DataArray) -> xr.DataArray:
         """The same in plain numbers, for an exchange that AC finds beyond the limits."""
-        metered, clock = p_mw.clip(min=0), pd.DatetimeIndex(m.local_time.values)
+        window = 1 if self.demand_window is None else self.demand_window
+        metered, clock = p_mw.clip(min=0) * window, pd.DatetimeIndex(m.local_time.values)
         if (hours := _hours_into_interval(m, self.demand_interval_h)) is not None:
             for unit, own in enumerate(hours.transpose(*p_mw.dims).values):
                 energy = pd.Series(metered.values[unit] * m.dt).groupby(np.cumsum(own < 1.5 * m.dt)).cumsum()
                 metered[unit] = energy.to_numpy()
             metered = metered / xr.DataArray(self.demand_interval_h)
-        table = pd.DataFrame((metered * (1 if self.demand_window is None else self.demand_window)).values.T)
+        table = pd.DataFrame(metered.values.T)
         starts = clock.insert(0, clock[0] - pd.Timedelta(hours=m.dt))
         periods = starts.to_period(_FREQUENCIES[self.billing_period]).asi8 if self.billing_period else 0 * starts.asi8
         if not (m.initial("peak_mw", -1) >= 0).any():

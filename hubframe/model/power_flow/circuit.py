@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubframe.algebra.terms import NO_VARIABLE, Floats, Terms
+from hubframe.algebra.terms import NO_VARIABLE, Floats, Ints, Terms
+from hubframe.assets.asset import describe
 from hubframe.assets.block_data import ELECTRICAL
-from hubframe.case.resolved import describe
 from hubframe.model.builder import Builder
 from hubframe.model.constraint_groups import NetworkLimit
-from hubframe.model.power_flow.islands import live_trees, silence_dark_islands
+from hubframe.model.power_flow.islands import Sources, live_trees, silence_dark_islands
+from hubframe.model.power_flow.switches import Switches, add_switches, closed_labels
 from hubframe.network import Feeder
 
 
@@ -26,6 +27,7 @@ class Circuit:
     """NaN where no grid connection holds the node's voltage."""
     live: Terms
     """1 while the node's tree has a slack, 0 while it is dark."""
+    switches: Switches | None
 
     @property
     def impedance(self) -> np.ndarray:
@@ -39,6 +41,11 @@ class Circuit:
         """Each node's injection, plus what its branches bring, less what they take."""
         nodes = len(self.feeder.node_names)
         return injection + received.gathered(self.feeder.child, nodes) - sent.gathered(self.feeder.parent, nodes)
+
+    def span_at(self, builder: Builder, squared: Terms, nodes: Ints) -> Floats:
+        """The range of V² at some of the nodes, as (2, nodes, steps)."""
+        least, most = squared[nodes].span(*builder.bounds())
+        return np.array([np.maximum(least, 0), np.where(np.isinf(most), self.feeder.v_max_pu[nodes, None] ** 2, most)])
 
     def voltage(self, builder: Builder, name: str, power: int) -> Terms:
         """A variable for V ** power, within its limits (10) while live and zero while dark."""
@@ -84,9 +91,11 @@ def read_circuit(builder: Builder, feeder: Feeder) -> Circuit:
     set_point = _set_points(builder, feeder)
     connected = np.zeros((len(feeder.root), builder.steps), dtype=bool)
     np.logical_or.at(connected, feeder.tree, ~np.isnan(set_point))
-    live = live_trees(builder, feeder, connected)
+    sources, may_close = Sources.of(builder, feeder, connected), builder.bounds()[1][closed_labels(builder, feeder)] > 0
+    live = live_trees(builder, feeder, sources, may_close)
     silence_dark_islands(builder, feeder, live)
-    return Circuit(feeder, base, p * (1 / base), q * (1 / base), set_point, live[feeder.tree])
+    switches = add_switches(builder, feeder, sources, live) if feeder.switched else None
+    return Circuit(feeder, base, p * (1 / base), q * (1 / base), set_point, live[feeder.tree], switches)
 
 
 def _base_mva(builder: Builder, feeder: Feeder) -> float:
@@ -108,7 +117,7 @@ def _set_points(builder: Builder, feeder: Feeder) -> Floats:
         if (connection := block.connection) is None:
             continue
         for row, (name, node) in enumerate(zip(block.names, builder.nodes_of(block), strict=True)):
-            own = feeder.set_point_pu[feeder.tree[node]] if connection.vm_pu is None else connection.vm_pu[row]
+            own = feeder.set_point_at(node) if connection.vm_pu is None else connection.vm_pu[row]
             wanted = np.where(connection.connected[row], own, np.nan)
             subject, keys = describe(name, builder.case.units[name]), ["assets", name]
             if (~np.isnan(wanted + set_point[node])).any():

@@ -23,6 +23,8 @@ def paper(builder: Builder, circuit: Circuit) -> PowerFlow:
     lacking += [
         f"a branch without impedance ({feeder.branch_names[at]})" for at in np.flatnonzero(feeder.impedance == 0)
     ]
+    lacking += [f"a switch ({name})" for name in feeder.branch_names[feeder.fixed :][:1]]
+    lacking += [f"a tap changer ({feeder.branch_names[at]})" for at, _ in list(feeder.tapped.values())[:1]]
     if lacking:
         message = f"the paper model cannot represent {listing(lacking, most=5)}. Use the exact model."
         raise builder.case.origin.error(["network"], message)

@@ -117,7 +117,7 @@ def _add_generators(elements: Elements, bus: pd.DataFrame, gen: pd.DataFrame) ->
     """Generators keep the number of their row. Those at a reference bus are the supply."""
     gen = gen.set_axis(gen.index + 1)[((gen.GEN_STATUS > 0) & (gen.GEN_BUS.map(bus.BUS_TYPE) != _ISOLATED)).to_numpy()]
     kind = gen.GEN_BUS.map(bus.BUS_TYPE)
-    units = pd.DataFrame({"bus": gen.GEN_BUS, "p_mw": gen.PG, "q_mvar": gen.QG})
+    units = pd.DataFrame({"bus": gen.GEN_BUS, "p_mw": gen.PG, "q_mvar": gen.QG, "vm_pu": gen.VG})
     fixed = Elements.of(elements.origin, {"sgen": units[~kind.isin((_PV, _REF))], "gen": units[kind == _PV]})
     elements.tables |= {name: fixed.tables[name] for name in ("sgen", "gen")}
     set_points = dict(zip(gen.GEN_BUS, gen.VG, strict=True))
@@ -145,7 +145,7 @@ def _add_branches(elements: Elements, kv: dict[int, float], branch: pd.DataFrame
             "vkr_percent": row.BR_R * percent,
         }
         trafo |= {"tap_side": "hv", "tap_changer_type": "Ratio", "tap_neutral": 0, "tap_step_percent": 1}
-        trafo |= {"tap_pos": 100 * (ratio - 1), "shift_degree": row.SHIFT}
+        trafo |= {"tap_pos": 100 * (ratio - 1), "tap_fixed": True, "shift_degree": row.SHIFT}
         rows["trafo"].append(trafo | {"rated": row.RATE_A > 0, "in_service": in_service})
         if ratio < 1e-3:
             raise InputError(f"{elements.origin}: branch {row.Index + 1} has a ratio of {ratio:g}. Correct it.")

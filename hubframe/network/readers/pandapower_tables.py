@@ -11,7 +11,6 @@ from hubframe.errors import InputError, listing
 from hubframe.network.elements import COLUMNS, NOMINAL_HZ, Elements, numbers
 
 _REFUSED = {
-    "trafo3w": ("three-winding transformers", "Replace each by two-winding transformers"),
     "asymmetric_load": ("unbalanced loads", "Replace them by balanced loads"),
     "asymmetric_sgen": ("unbalanced generators", "Replace them by static generators"),
     "xward": ("extended ward equivalents, which control voltage,", "Replace them by wards"),
@@ -56,7 +55,7 @@ def from_pandapower(origin: str, net: Mapping[str, Any]) -> Elements:
     _refuse_unmodelled(origin, tables)
     notes = _notes(tables, net.get("user_pf_options"))
     tables["trafo"] = _settle_taps(origin, tables["trafo"], tables["trafo_characteristic_table"])
-    tables["switch"] = tables["switch"][_text(tables["switch"], "et") != "t3"]
+    tables["trafo3w"], tables["switch"] = _three_winding(tables["trafo3w"], tables["switch"])
     slack = _flag(tables["gen"], "slack")
     slacks, tables["gen"] = tables["gen"][slack], tables["gen"][~slack]
 
@@ -110,7 +109,8 @@ def _refuse(origin: str, table: str, rows: pd.Index, what: str, remedy: str) -> 
 def _refuse_unmodelled(origin: str, tables: Mapping[str, pd.DataFrame]) -> None:
     for name, (what, remedy) in _REFUSED.items():
         _refuse(origin, name, tables[name].index[_flag(tables[name], "in_service", True)], what, remedy)
-    for name, column in (("trafo", "tap_dependent_impedance"), ("shunt", "step_dependency_table")):
+    tabulated = [("trafo", "tap_dependent_impedance"), ("shunt", "step_dependency_table")]
+    for name, column in (*tabulated, ("trafo3w", "tap_dependent_impedance"), ("trafo3w", "tap_dependency_table")):
         table = tables[name]
         rows = table.index[_flag(table, column) & _flag(table, "in_service", True)]
         _refuse(origin, name, rows, f"elements with {column}", "Enter the values of the present step")
@@ -136,7 +136,7 @@ def _notes(tables: Mapping[str, pd.DataFrame], options: object) -> list[str]:
 
 def _settle_taps(origin: str, trafo: pd.DataFrame, characteristics: pd.DataFrame) -> pd.DataFrame:
     """Give old tap changers their type, and write the present step of a tabulated one into its transformer."""
-    trafo = trafo.astype(object)
+    trafo = trafo.astype(object).assign(tap_fixed=_flag(trafo, "tap_dependency_table"))
     for tap in ("tap", "tap2"):
         if f"{tap}_changer_type" not in trafo:
             trafo[f"{tap}_changer_type"] = np.where(_flag(trafo, f"{tap}_phase_shifter"), "Ideal", "Ratio")
@@ -159,6 +159,14 @@ def _settle_taps(origin: str, trafo: pd.DataFrame, characteristics: pd.DataFrame
         for column, value in (values | {"tap_changer_type": "Ratio"}).items():
             trafo.loc[trafo.index[at], column] = value
     return trafo
+
+
+def _three_winding(trafo3w: pd.DataFrame, switch: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Those in service, and the switches without those of the others."""
+    trafo3w = trafo3w[_flag(trafo3w, "in_service", True)]
+    is_kept = np.isin(_value(switch, "element"), numbers(trafo3w.index.to_numpy(object)))
+    typed = trafo3w if "tap_changer_type" in trafo3w else trafo3w.assign(tap_changer_type="Ratio")
+    return typed, switch[(_text(switch, "et") != "t3") | is_kept]
 
 
 def _places(bus: pd.DataFrame, geodata: pd.DataFrame) -> list[str | None]:

@@ -48,9 +48,17 @@ def asset_groups(dataset: xr.Dataset) -> dict[str, Group]:
     return found
 
 
-def carriers(dataset: xr.Dataset) -> list[str]:
-    found = set(names(dataset, "column_carrier")) - {""}
-    return sorted(found, key=lambda name: (name != "power", name == "reactive", name != "heat", name))
+def carriers(dataset: xr.Dataset) -> dict[str, str]:
+    """Each balance, with the carrier that it holds. A named pool has a balance of its own."""
+    held = dict(zip(_pools(dataset), names(dataset, "column_carrier"), strict=True))
+    rank = {
+        pool: (name != "power", name == "reactive", name != "heat", name, pool != name) for pool, name in held.items()
+    }
+    return {pool: held[pool] for pool in sorted(sorted(held), key=rank.__getitem__) if pool}
+
+
+def _pools(dataset: xr.Dataset) -> list[str]:
+    return names(dataset, "column_pool" if "column_pool" in dataset.variables else "column_carrier")
 
 
 def timeline(dataset: xr.Dataset, most: int = charts.MOST_POINTS) -> Timeline:
@@ -81,7 +89,7 @@ def injections(dataset: xr.Dataset, carrier: str) -> dict[Group, Floats]:
     groups, values = asset_groups(dataset), dataset["schedule"].values
     assets = names(dataset, "column_asset")
     totals: dict[Group, Floats] = {}
-    for column in np.flatnonzero(np.array(names(dataset, "column_carrier")) == carrier):
+    for column in np.flatnonzero(np.array(_pools(dataset)) == carrier):
         group = groups[assets[column]]
         totals[group] = totals.get(group, 0.0) + values[:, column]
     return {group: total for group, total in totals.items() if (np.abs(total) > NOISE_MW).any()}
@@ -157,7 +165,7 @@ def _price_traces(dataset: xr.Dataset, carrier: str, time: Timeline) -> tuple[li
 
 def _tariffs(dataset: xr.Dataset, carrier: str) -> dict[str, Floats]:
     """The price profiles of the assets that trade this carrier, without an asset's repeats."""
-    columns = zip(names(dataset, "column_asset"), names(dataset, "column_carrier"), strict=True)
+    columns = zip(names(dataset, "column_asset"), _pools(dataset), strict=True)
     traders = {asset for asset, traded in columns if traded == carrier}
     found: dict[tuple[str, bytes], tuple[str, Floats]] = {}
     for name, values in zip(names(dataset, "profile_name"), dataset["profile"].values.T, strict=True):

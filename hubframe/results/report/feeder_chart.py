@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from hubframe.errors import listing
 from hubframe.results import wording
 from hubframe.results.dataset import bus_labels, local_times, names
+from hubframe.results.positions import open_steps
 from hubframe.results.report import charts
 from hubframe.results.report.charts import Chart, Floats, Spec, figure_label, highest, numbers, sentences
 from hubframe.results.report.feeder_layout import lay_out
@@ -22,9 +23,10 @@ MOST_NAMED_BUSES = 70
 MOST_NAMED_ASSETS = 30
 HEAVY_PERCENT, OVERLOAD_PERCENT = 80.0, 100.1
 _WIDTHS = (1.0, 2.0, 3.5, 5.0, 7.0)
-_WIRE = "#7b8794"
+_NO_FLOW_MW = 1e-6
+_WIRE, _OPEN = "#7b8794", "#b4bcc6"
 
-Route = list[tuple[int, int]]
+Route = Sequence[tuple[float, float]]
 
 
 def tightest_step(dataset: xr.Dataset) -> int:
@@ -38,9 +40,9 @@ def tightest_step(dataset: xr.Dataset) -> int:
 
 def feeder(dataset: xr.Dataset, step: int | None = None) -> Chart:
     """One step; or, given none, the tightest step with a slider to the others."""
-    drawing = _Drawing(dataset)
     times = local_times(dataset)
     first = tightest_step(dataset) if step is None else step
+    drawing = _Drawing(dataset, first)
     varying = drawing.styles()
     layout = drawing.layout()
     caption = "Buses are coloured by AC voltage, grey without one. A wider line carries more power."
@@ -82,7 +84,8 @@ _SLIDER = {
 
 
 class _Drawing:
-    def __init__(self, dataset: xr.Dataset) -> None:
+    def __init__(self, dataset: xr.Dataset, first: int) -> None:
+        """It is laid out along the branches that are closed in the first step shown."""
         self.dataset = dataset
         self.buses = names(dataset, "bus")
         self.labels = list(bus_labels(dataset).values())
@@ -91,12 +94,20 @@ class _Drawing:
         self.ends, self.links = self._ends("from_bus", "to_bus"), self._ends("link_from", "link_to")
         # A branch that is open at one end passes no power, so it is the one left out of any loop.
         passed = np.nan_to_num(highest(np.minimum(np.abs(self.p), np.abs(self.p - dataset["loss_mw"].values)), 0))
+        self.switches = {
+            frozenset(self.index.get(bus) for bus in pair): own for pair, own in open_steps(dataset).items()
+        }
         edges = [(a, b, float(passed[branch])) for branch, (a, b) in self.ends.items()]
         edges += [(a, b, 1e30) for a, b in self.links.values()]
+        edges = [(a, b, -1.0 if self._is_open((a, b), first) else weight) for a, b, weight in edges]
         supplies = [str(bus) for bus in json.loads(dataset.attrs.get("supply_buses", "[]"))]
         self.supplies = [self.index[bus] for bus in supplies if bus in self.index]
         self.place, self.parent = lay_out(len(self.buses), edges, self.supplies)
-        self.paths = {branch: self._path(a, b) for branch, (a, b) in self.ends.items() if self._in_tree(a, b)}
+        self.paths = {
+            branch: self._path(*ends)
+            for branch, ends in self.ends.items()
+            if self._in_tree(*ends) or passed[branch] > _NO_FLOW_MW or frozenset(ends) in self.switches
+        }
         self.largest = float(np.nan_to_num(highest(np.hypot(self.p, self.q).ravel(), 0))) or 1.0
         self.x, self.y = zip(*(self.place[bus] for bus in range(len(self.buses))), strict=True)
         self.small = len(self.buses) <= MOST_NAMED_BUSES
@@ -119,8 +130,14 @@ class _Drawing:
     def _in_tree(self, a: int, b: int) -> bool:
         return self.parent.get(b) == a or self.parent.get(a) == b
 
+    def _is_open(self, ends: tuple[int, int], step: int) -> bool:
+        return frozenset(ends) in self.switches and bool(self.switches[frozenset(ends)][step])
+
     def _path(self, a: int, b: int) -> Route:
+        """A branch outside the tree bends once, so that it hides none that it runs along."""
         (x0, y0), (x1, y1) = sorted((self.place[a], self.place[b]))
+        if not self._in_tree(a, b):
+            return [(x0, y0), ((x0 + x1) / 2 + 0.3 * (x0 == x1), (y0 + y1) / 2 - 0.35 * (y0 == y1)), (x1, y1)]
         return [(x0, y0), (x1, y1)] if y0 == y1 else [(x0, y0), (x0, y1), (x1, y1)]
 
     def styles(self) -> list[Spec]:
@@ -131,6 +148,8 @@ class _Drawing:
             *(_wire("", _WIRE, width * scale) | {"showlegend": False} for width in _WIDTHS),
             _wire(f"loaded over {HEAVY_PERCENT:g} %", charts.AMBER, 7 * scale),
             _wire("overloaded", charts.RED, 7 * scale),
+            _wire("closed switch", charts.INK, 1.5, "dot"),
+            _wire("open", _OPEN, 1.5, "dash"),
             _POINTS
             | {
                 "marker": {"size": 8, "opacity": 0},
@@ -155,18 +174,27 @@ class _Drawing:
         width = np.minimum(np.sqrt(np.nan_to_num(flow) / self.largest) * len(_WIDTHS), len(_WIDTHS) - 1).astype(int)
         classes = [width == k for k in range(len(_WIDTHS))]
         classes += [(loading > HEAVY_PERCENT) & (loading <= OVERLOAD_PERCENT), loading > OVERLOAD_PERCENT]
-        wires = [_joined(path for branch, path in self.paths.items() if chosen[branch]) for chosen in classes]
+        closed = {branch: path for branch, path in self.paths.items() if not self._is_open(self.ends[branch], step)}
+        wires = [_joined(path for branch, path in closed.items() if chosen[branch]) for chosen in classes]
+        links = [ends for ends in self.links.values() if self._in_tree(*ends) or frozenset(ends) in self.switches]
+        wires.append(_joined(self._path(*ends) for ends in links if not self._is_open(ends, step)))
+        wires.append(_joined(self._path(*ends) for ends in (*self.ends.values(), *links) if self._is_open(ends, step)))
         voltage = self.dataset["vm_ac_pu"].values[step]
         supply: Floats = np.zeros(len(self.buses))
         np.add.at(
             supply, list(self.bus_of_column.values()), self.dataset["schedule"].values[step, list(self.bus_of_column)]
         )
-        on_branches = [_flow_text(self.p[step, k], self.q[step, k], loading[k]) for k in self.paths]
+        on_branches = [
+            _flow_text(self.p[step, k], self.q[step, k], loading[k]) if k in closed else "open" for k in self.paths
+        ]
         on_buses = [
             f"{'no voltage' if np.isnan(v) else f'{v:.4f} pu'}, net supply {p:z.4g} MW"
             for v, p in zip(voltage, supply, strict=True)
         ]
-        middles = [(path[-1][0] - 0.5, path[-1][1]) for path in self.paths.values()]
+        middles = [
+            (path[-1][0] - 0.5, path[-1][1]) if self._in_tree(*self.ends[k]) else path[1]
+            for k, path in self.paths.items()
+        ]
         blank: list[None] = [None] * len(wires)
         return {
             "x": [*(wire["x"] for wire in wires), [x for x, _ in middles], list(self.x)],
@@ -189,10 +217,8 @@ class _Drawing:
         named = self._named_assets()
         labelled = {self.place[bus] for bus in named}
         size = 21 if self.small else 14
-        switches = [self._path(a, b) for a, b in self.links.values() if self._in_tree(a, b)]
         spare = [[self.place[a], self.place[b]] for k, (a, b) in self.ends.items() if k not in self.paths]
         traces = [
-            _wire("closed switch", charts.INK, 1.5, "dot") | _joined(switches),
             _wire("open at one end", "#c3cad2", 1, "dash") | _joined(spare),
             self._marks(self.supplies, "supply", {"symbol": "square-open", "size": size + 3, "color": charts.INK}),
             self._marks(named, "assets", {"symbol": "circle-open", "size": size, "color": charts.colour(2)})

@@ -30,7 +30,9 @@ def own_quantities(dataset: xr.Dataset) -> list[str]:
     """What no other figure shows: the states first, then the variables that are not powers and not always zero."""
     moves = (np.abs(dataset["schedule"].values) > 1e-7).any(axis=0)
     columns = list(zip(names(dataset, "column_quantity"), names(dataset, "column_kind"), moves, strict=True))
-    states = [quantity for quantity, kind, _ in columns if kind == "state"]
+    states = [
+        quantity for quantity, kind, _ in columns if kind == "state" or (kind == "position" and quantity != "closed")
+    ]
     others = [name for name, kind, used in columns if kind == "other" and used and not name.endswith(_SHOWN_ELSEWHERE)]
     return list(dict.fromkeys(states + others))
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hubframe.results import wording
 from hubframe.results.dataset import bus_labels, has_network, local_times, read_summary
+from hubframe.results.positions import switching_plan
 from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts
 from hubframe.results.report.page import KeyFigures, write_page
 from hubframe.results.wording import Summary, count, is_missing, money, number
@@ -43,12 +44,13 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         ),
         "Repair": _repair(summary, when),
         "Notes": list(summary.get("notes") or []),
+        "Switching plan": _switching(dataset),
     }
     dispatches = {}
-    for carrier in asset_charts.carriers(dataset):
-        if asset_charts.injections(dataset, carrier):
-            title = _CARRIER_TITLES.get(carrier, f"Carrier: {carrier}")
-            dispatches[title] = [asset_charts.dispatch(dataset, carrier)]
+    for pool, carrier in asset_charts.carriers(dataset).items():
+        if asset_charts.injections(dataset, pool):
+            title = _CARRIER_TITLES.get(carrier, f"Carrier: {carrier}") + (f" in {pool}" if pool != carrier else "")
+            dispatches[title] = [asset_charts.dispatch(dataset, pool)]
     sections |= dispatches | {
         "Stores": [asset_charts.levels(dataset)],
         "Other quantities": quantity_charts.section(dataset),
@@ -127,6 +129,17 @@ def _repair(summary: Summary, when: Callable[[str], str]) -> list[Any]:
     formats: dict[str, Callable[[Any], str]] = {"column": str, "moved": number, "largest": number, "time": when}
     legend = "Moved is the sum of the changes in MWh or Mvarh; then the largest change in MW or Mvar, and its time."
     return _listed(summary["moves"], formats, f"{remark} {legend}") or [remark]
+
+
+def _switching(dataset: xr.Dataset) -> list[Any]:
+    if "positions" not in dataset.attrs:
+        return []
+    if (plan := switching_plan(dataset)).empty:
+        return ["No switch, tap or bank moves."]
+    return [
+        "Each operation is at the start of its step. Switches open before others close.",
+        plan.rename(columns=str.capitalize),
+    ]
 
 
 def _islands(summary: Summary, times: pd.DatetimeIndex, step_hours: float) -> list[Any]:

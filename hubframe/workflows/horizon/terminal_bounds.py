@@ -56,7 +56,10 @@ def find_terminal_bounds(case: ResolvedCase, start: Start, settings: Settings) -
     """Refuses what windows cannot carry. No schedule of the whole horizon lies outside the ranges."""
     whole = build_model(case, "copperplate", history=start.history)
     program = with_ends(whole, whole.program(), start.ends)
-    remedy = "Solve it in one piece, or leave that out; a cyclic level can be given a starting value instead."
+    remedy = (
+        "Solve it in one piece, or leave that out. A cyclic level can be given a starting value instead, "
+        "and a decision for the horizon can be kept from an earlier result with --start-from."
+    )
     refuse_unsplittable(whole, program, JOB, remedy)
     if case.feeder is not None:
         program = _allow_for_losses(whole, program)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hubframe.algebra.terms import Floats
+from hubframe.algebra.terms import Floats, Terms
 from hubframe.assets.block_data import ELECTRICAL, POWER, BlockData
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.series import list_columns, resolve_profile
@@ -45,7 +45,7 @@ def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule
     by_spelling = {name.casefold(): name for name in valid} | {name: name for name in valid}
     # The exchange is unknown where a power flow had no solution.
     injections = built.injection_columns() - connection_columns(built)
-    external = ExternalSchedule({})
+    external, positions = ExternalSchedule({}), built.position_columns()
     for header in names:
         text = restore_name(str(header)).strip()
         column = by_spelling.get(text, by_spelling.get(text.casefold()))
@@ -54,9 +54,11 @@ def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule
         if column in external.values or voltages.get(column) in external.slack_vm_pu:
             raise InputError(f'{place}: the column "{column}" is there twice. Keep one.')
         try:
-            values, note = read(header, column not in injections)
+            values, note = read(header, column not in injections and column not in positions)
         except InputError as error:
             raise InputError(f'column "{column}" of {place}: {error}') from None
+        if column in positions:
+            values = _whole(values, built, place, column)
         if column in voltages:
             if (values <= 0).any():
                 raise InputError(f'{place}: "{column}" must be above 0, and empty where the unit is not the slack.')
@@ -66,6 +68,15 @@ def read_schedule(source: ScheduleSource, built: BuiltModel) -> ExternalSchedule
         external.notes = external.notes or ([note] if note else [])
     _assume(external, built, place)
     return external
+
+
+def _whole(values: Floats, built: BuiltModel, place: str, column: str) -> Floats:
+    is_switch = column.endswith(".closed")
+    wrong = (np.abs(values - values.round()) > 1e-4) | (is_switch & ~np.isin(values.round(), (0, 1)))
+    for step in np.flatnonzero(wrong)[:1]:
+        found = f"{values[step]:g} at {built.horizon.times[step]:%Y-%m-%d %H:%M}"
+        raise InputError(f'{place}: "{column}" is {found}. Give {"0 or 1" if is_switch else "a whole number"}.')
+    return values.round() + 0.0
 
 
 def connection_columns(built: BuiltModel) -> set[str]:
@@ -112,16 +123,25 @@ def _open(source: ScheduleSource, built: BuiltModel) -> tuple[str, list[Any], Ca
 def _assume(external: ExternalSchedule, built: BuiltModel, place: str) -> None:
     lower, upper = built.bounds()
     said: dict[str, list[str]] = {}
+    none = Terms.of_constant(0.0)
     mentioned = {column.rpartition(".")[0] for column in external.values}
     for block in built.blocks:
         for row, name in enumerate(block.names):
             if block.connection is not None:
                 said.setdefault("Taking up the rest, as the AC power flow finds it", []).append(name)
+            elif block.positions and not block.injections.get(POWER, none).has_variable.any():
+                continue
             elif block.electrical:
                 for how in _assume_electrical(external, block, row, name in mentioned, lower, upper, place):
                     said.setdefault(how, []).append(name)
             elif block.injections and name not in mentioned:
                 said.setdefault("Not in the schedule, so run at the least cost that balances", []).append(name)
+    for column, start in built.position_columns().items():
+        name = column.rpartition(".")[0]
+        # A bank's reactive power tells its position.
+        if column not in external.values and f"{name}.q_mvar" not in external.values:
+            external.assumed[column] = np.full(built.steps, start)
+            said.setdefault("No position given, so left where it starts", []).append(name)
     external.notes += [f"{how}: {listing(names, most=8)}." for how, names in said.items()]
 
 

@@ -26,6 +26,8 @@ from hubframe.workflows.voltage_response import following_columns
 
 # Prices per MW of a repair's moves.
 _MOVE, _SHED_DEMAND = 10.0, 1000.0
+_POSITION_SHARE = 0.01
+"""Of the case's size: what a switch, tap or bank counts as for each step that it is away from where it was given."""
 
 
 def repair(
@@ -43,6 +45,7 @@ def repair(
     settings = Settings(gap, time_limit, threads, progress, verbose, solver)
     own, start_state = start_of(resolved(case), schedule)
     own.refuse_too_large(remedy="Repair a part of the horizon at a time.")
+    own.refuse_unschedulable()
     before = validate(case, schedule, progress=progress)
     built = build_model(own, history=start_state.history)
     program, left_free = with_ends(built, built.program(), start_state.ends), connection_columns(built)
@@ -55,12 +58,15 @@ def repair(
                 if (column := f"{name}.{injection_column(carrier)}") not in left_free:
                     targets[column] = start[column].to_numpy()
                     weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else _MOVE
+    positions = {column: start[column].to_numpy() for column in built.position_columns()}
+    targets |= positions
+    weights |= dict.fromkeys(positions, _MOVE * _POSITION_SHARE * program.size_mva)
     nearest = with_small_cost(program)
     for weight in sorted(set(weights.values())):
         alike = {column: values for column, values in targets.items() if weights[column] == weight}
         nearest, _ = with_deviation_cost(nearest, built, alike, (weight, np.inf))
     clock = overtime(settings)
-    solution, found = search(built, nearest, settings, clock)
+    solution, found = search(built, nearest, settings, clock, positions)
     x, searched = built.tidy(found.x[: program.columns], program), clock.elapsed
     checked = check_solution(built, x, progress=progress)
     dataset = assemble(built, program, x, checked, {})

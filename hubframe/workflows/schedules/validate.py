@@ -3,13 +3,14 @@
 import time
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hubframe.ac_check import AcFlow, Dispatch, check_ac
 from hubframe.algebra.terms import Floats
-from hubframe.assets.block_data import ELECTRICAL, VOLTAGE
+from hubframe.assets.block_data import DARK, ELECTRICAL, VOLTAGE, BlockData
 from hubframe.case.case import Case, resolved
 from hubframe.errors import listing
 from hubframe.model.built import BuiltModel
@@ -17,9 +18,10 @@ from hubframe.model.model import build_model
 from hubframe.program.program import Program
 from hubframe.results import Result
 from hubframe.workflows.assemble import assemble
-from hubframe.workflows.dispatch import Checked, read_dispatch
+from hubframe.workflows.dispatch import Checked, read_dispatch, read_positions
 from hubframe.workflows.horizon.state import with_ends
 from hubframe.workflows.realised_cost import bill_difference, exchange_columns, follows_exchange
+from hubframe.workflows.schedules.deviation import band_mw
 from hubframe.workflows.schedules.read import (
     ExternalSchedule,
     ScheduleSource,
@@ -46,46 +48,9 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     built = build_model(own, history=start.history, balance_power=False)
     program = with_ends(built, built.program(), start.ends)
     external = read_schedule(schedule, built)
-    # The exchange is the AC power flow's to find, and with it all that follows from it, such as a peak.
-    following = {name for block in built.blocks if follows_exchange(block) for name in block.names}
-    held = {column: values for column, values in external.values.items() if column.rpartition(".")[0] not in following}
-
-    # So is an injection that follows the voltage. Its given values only guide the unit's other variables.
-    responsive = dict(column for block in built.blocks for column in following_columns(block, program.columns))
-    responsive = responsive if own.feeder is not None else {}
-    guides = {column: held.pop(column) for column in responsive if column in held}
-    assumed = {column: values for column, values in external.assumed.items() if not responsive.get(column)} | guides
-
-    solver, flow_seconds = SeparableSolver(_SECONDS, gap=1e-6), []
-
-    def checked_in_ac(dispatch: Dispatch) -> Checked:
-        flow_seconds.append(-time.perf_counter())
-        flow = check_ac(own.grid, own.feeder, dispatch, progress=progress)
-        flow_seconds.append(time.perf_counter())
-        return Checked(dispatch, flow)
-
-    x, _ = find_violations(built, _at_voltages(built, program, None), held, assumed, solver)
-    if any(VOLTAGE in block.variables for block in built.blocks):
-        first = checked_in_ac(replace(_given_dispatch(built, x, external, ()), responses=()))
-        x, _ = find_violations(built, _at_voltages(built, program, first.flow), held, assumed, solver)
-    checked = checked_in_ac(_given_dispatch(built, x, external, responsive))
-
-    # Rules such as a carbon cap need the exchange. Where that breaks a limit, the AC check has said so already.
-    for link in checked.dispatch.connections:
-        limits = -np.minimum(link.export_max_mw, link.s_max_mva), np.minimum(link.import_max_mw, link.s_max_mva)
-        found = checked.flow.power[:, link.unit].real.clip(*limits)
-        held[f"{checked.dispatch.units[link.unit]}.p_mw"] = found * link.connected
-    for at, name in enumerate(checked.dispatch.units):
-        for quantity, found in zip(
-            ELECTRICAL.values(), (checked.flow.power.real, checked.flow.power.imag), strict=True
-        ):
-            if (column := f"{name}.{quantity}") in responsive:
-                assumed[column] = external.values[column] = found[:, at]
-    if responsive:
-        external.notes.append(f"Following the voltage, as the AC power flow finds it: {listing(responsive, most=8)}.")
-    x, broken = find_violations(built, _at_voltages(built, program, checked.flow), held, assumed, solver)
+    validation = _Validation(built, program, external, progress)
+    x, checked, broken = validation.run()
     dataset = _as_given(assemble(built, program, x, checked, {}), built, program, x, checked, external)
-    seconds = {"solve": time.perf_counter() - began - sum(flow_seconds), "validate": sum(flow_seconds)}
     return finish(
         dataset,
         built.case,
@@ -95,19 +60,126 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
         broken_rules=broken,
         notes=[*start.notes, *external.notes, *checked.flow.notes],
         carried_state=start.facts["carried_state"],
-        timings=seconds,
+        timings={"solve": time.perf_counter() - began - validation.flow_seconds, "validate": validation.flow_seconds},
     )
+
+
+class _Validation:
+    """The assets' model gives what the schedule leaves out, and the power flow gives what the network sets."""
+
+    def __init__(self, built: BuiltModel, program: Program, external: ExternalSchedule, progress: bool) -> None:
+        self._built, self._program, self._external, self._progress = built, program, external, progress
+        self._solver, self.flow_seconds = SeparableSolver(_SECONDS, gap=1e-6), 0.0
+        # The exchange is the AC power flow's to find, and with it all that follows from it, such as a peak.
+        following = {name for block in built.blocks if follows_exchange(block) for name in block.names}
+        self._held = {key: own for key, own in external.values.items() if key.rpartition(".")[0] not in following}
+        # So is an injection that follows the voltage. Its given values only guide the unit's other variables.
+        columns = (column for block in built.blocks for column in following_columns(block, program.columns))
+        self._responsive = dict(columns) if built.case.feeder is not None else {}
+        self._guides = {key: self._held.pop(key) for key in self._responsive if key in self._held}
+        self._assumed = {
+            key: own for key, own in external.assumed.items() if key not in self._responsive
+        } | self._guides
+
+    def run(self) -> tuple[Floats, Checked, list[dict[str, Any]]]:
+        built, external = self._built, self._external
+        x, _ = self._follow_rules(None)
+        if built.case.feeder is not None and any(block.voltage_variables for block in built.blocks):
+            first = self._flow(replace(_given_dispatch(built, x, external, ()), responses=())).flow
+            x, _ = self._follow_rules(first)
+            if self._hold_what_the_voltage_cannot_explain(x):
+                x, _ = self._follow_rules(first)
+        checked = self._flow(_given_dispatch(built, x, external, self._responsive))
+        if self._let_islands_take_reactive_power(checked):
+            checked = self._flow(_given_dispatch(built, x, external, self._responsive))
+        self._take_from_ac(checked)
+        x, broken = self._follow_rules(checked.flow)
+        return x, checked, broken
+
+    def _flow(self, dispatch: Dispatch) -> Checked:
+        case, began = self._built.case, time.perf_counter()
+        responses = (r for r in dispatch.responses if self._responsive.keys() & _electrical(dispatch.units[r.unit]))
+        dispatch = replace(dispatch, responses=tuple(responses))
+        flow = check_ac(case.grid, case.feeder, dispatch, progress=self._progress)
+        self.flow_seconds += time.perf_counter() - began
+        return Checked(dispatch, flow)
+
+    def _follow_rules(self, flow: AcFlow | None) -> tuple[Floats, list[dict[str, Any]]]:
+        built, program, assumed = self._built, _at_voltages(self._built, self._program, flow), dict(self._assumed)
+        for block in (block for block in built.blocks if block.voltage_variables):
+            for quantity, terms in block.columns().items():
+                for name, undecided in zip(
+                    block.names, block.network_part(terms).value(np.nan_to_num(program.lower)), strict=True
+                ):
+                    if (column := f"{name}.{quantity}") in self._external.assumed and not self._responsive.get(
+                        column, True
+                    ):
+                        assumed.setdefault(column, undecided)
+        return find_violations(built, program, self._held, assumed, self._solver)
+
+    def _hold_what_the_voltage_cannot_explain(self, x: Floats) -> bool:
+        """A tool may have taken the voltage for 1 pu. Where a unit is further off than that, it is as it was given."""
+        dispatch, steps = read_dispatch(self._built, x), np.arange(self._built.steps)
+        at_nominal, found = np.zeros(dispatch.power.shape, complex), False
+        for response in dispatch.responses:
+            at_nominal[:, response.unit] += response.at(steps, np.ones(len(steps)))
+        for at, name in enumerate(dispatch.units):
+            for column, part in zip(_electrical(name), (np.real, np.imag), strict=True):
+                if column in self._guides and self._responsive.get(column) is False:
+                    off = np.abs(self._guides[column] - part(dispatch.power[:, at]))
+                    if (off > 1.1 * np.abs(part(at_nominal[:, at])) + 2 * band_mw(self._built)).any():
+                        self._held[column], found = self._assumed.pop(column), True
+                        del self._responsive[column]
+        return found
+
+    def _let_islands_take_reactive_power(self, checked: Checked) -> bool:
+        """A slack with no q_mvar given supplies what its island needs, which no user can know beforehand."""
+        columns, found = self._built.columns(), False
+        for at in np.flatnonzero((forms := ~np.isnan(checked.flow.slack_vm_pu)).any(axis=0)):
+            if (column := _electrical(checked.dispatch.units[at])[1]) in self._assumed and column not in self._guides:
+                needed = checked.flow.power[:, at].imag
+                is_free = forms[:, at] & columns[column].has_variable & np.isfinite(needed)
+                values = np.where(is_free, needed, checked.dispatch.power[:, at].imag)
+                self._external.values[column] = self._held[column] = values
+                self._external.notes.append(f"{column} is what the AC power flow finds while that unit forms the grid.")
+                found = True
+        return found
+
+    def _take_from_ac(self, checked: Checked) -> None:
+        # Rules such as a carbon cap need the exchange. Where that breaks a limit, the AC check has said so already.
+        for link in checked.dispatch.connections:
+            limits = -np.minimum(link.export_max_mw, link.s_max_mva), np.minimum(link.import_max_mw, link.s_max_mva)
+            found = checked.flow.power[:, link.unit].real.clip(*limits)
+            self._held[f"{checked.dispatch.units[link.unit]}.p_mw"] = found * link.connected
+        grid, followed = self._built.case.grid, list(self._responsive)
+        controlled = [f"{unit.name}.q_mvar" for unit in (grid.injections if grid else ()) if unit.vm_pu is not None]
+        for name, power in zip(checked.dispatch.units, checked.flow.power.T, strict=True):
+            for column, found in zip(_electrical(name), (power.real, power.imag), strict=True):
+                if column in self._responsive:
+                    self._assumed[column] = self._external.values[column] = found
+                elif column in controlled:
+                    self._external.values[column] = found
+                    self._held.pop(column, None)
+        for what, columns in (("Following the voltage", followed), ("Holding a voltage, with no limit", controlled)):
+            if columns:
+                self._external.notes.append(f"{what}, as the AC power flow finds it: {listing(columns, most=8)}.")
+
+
+def _electrical(name: str) -> list[str]:
+    return [f"{name}.{quantity}" for quantity in ELECTRICAL.values()]
 
 
 def _at_voltages(built: BuiltModel, program: Program, flow: AcFlow | None) -> Program:
     """With each unit's voltage as a power flow found it, or at 1 pu."""
     for block in built.blocks if built.case.feeder is not None else ():
-        if (rise := block.variables.get(VOLTAGE)) is not None and len(built.nodes_of(block)):
-            vm_pu = np.ones(rise.labels.shape)
+        if block.voltage_variables and len(built.nodes_of(block)):
+            vm_pu = np.ones((len(block.units), built.steps))
             if flow is not None:
                 found = flow.vm_pu[:, [flow.bus_names.index(str(unit.bus)) for unit in block.units.values()]].T
                 vm_pu = np.where(np.isnan(flow.losses_mw), 1, np.nan_to_num(found))
-            program = program.with_fixed(rise.labels[rise.labels >= 0], vm_pu[rise.labels >= 0] ** 2 - 1)
+            for name, values in ((VOLTAGE, vm_pu**2 - 1), (DARK, 1.0 * (vm_pu == 0))):
+                if (own := block.variables.get(name)) is not None:
+                    program = program.with_fixed(own.labels[own.labels >= 0], values[own.labels >= 0])
     return program
 
 
@@ -120,7 +192,9 @@ def _given_dispatch(built: BuiltModel, x: Floats, external: ExternalSchedule, sk
         power[:, at] = (power[:, at].real if p is None else p) + 1j * (power[:, at].imag if q is None else q)
     exchange = connection_columns(built)
     has_exchange = bool(exchange) and exchange <= given.keys() and bool(np.isfinite(power).all())
-    return replace(dispatch, power=np.nan_to_num(power), scheduled_exchange=has_exchange)
+    positions = zip(read_positions(built, BlockData.start_of), dispatch.positions, strict=True)
+    as_given = tuple(replace(position, values=given.get(column, position.values)) for column, position in positions)
+    return replace(dispatch, power=np.nan_to_num(power), scheduled_exchange=has_exchange, positions=as_given)
 
 
 def _as_given(
@@ -128,7 +202,7 @@ def _as_given(
 ) -> xr.Dataset:
     """The injections as the schedule has them, and the exchange and its cost as AC found them."""
     schedule, cost = dataset["schedule"].to_pandas().copy(), dataset["cost"].values.copy()
-    for column in dataset["column"].values[dataset["column_kind"].values == "injection"]:
+    for column in dataset["column"].values[np.isin(dataset["column_kind"], ("injection", "position"))]:
         schedule[column] = external.values.get(column, schedule[column])
     for link in checked.dispatch.connections:
         name, found = checked.dispatch.units[link.unit], checked.flow.power[:, link.unit]

@@ -46,7 +46,7 @@ def find_violations(
 ) -> tuple[Floats, list[dict[str, Any]]]:
     """The values, and the broken rules: worst first, then the columns that do not follow from the injections."""
     band = band_mw(built)
-    injections = built.injection_columns()
+    injections = built.injection_columns() | built.position_columns().keys()
     supplied = {column: values for column, values in held.items() if column in injections}
     derived = {column: values for column, values in held.items() if column not in injections}
     widened = replace(program, cones=program.cones.with_radii_times(_CIRCLE_ALLOWANCE))

@@ -18,7 +18,7 @@ from hubframe.program.program import Program
 from hubframe.program.solution import Stop
 from hubframe.solver import Settings
 from hubframe.solver.clock import Clock
-from hubframe.solver.relaxation import Fixing
+from hubframe.solver.relaxation import NOTHING_FIXED, Fixing
 
 _MOST_ROUNDS, _ROUNDS_TO_SWING = 8, 3
 _ON_SEGMENT = 1e-4
@@ -73,10 +73,10 @@ def within_voltage_limits(built: BuiltModel, program: Program) -> Program:
     return replace(program, lower=lower, upper=upper)
 
 
-def find_segments(built: BuiltModel, program: Program, settings: Settings) -> Fixing | None:
+def find_segments(built: BuiltModel, program: Program, settings: Settings) -> Fixing:
     """The curves' binaries for a first schedule. Raises KeyboardInterrupt on Ctrl-C."""
     if not (curves := list(_curves(built))):
-        return None
+        return NOTHING_FIXED
     clock = Clock(settings.time_limit / 2)
     segments = [own.segments(np.clip(1.0, *own.limits)) for own in curves]
     free = [np.ones(len(own), dtype=bool) for own in segments]
