@@ -49,7 +49,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "ext_grid": {"name": None, "bus": int, "vm_pu": 1.0, "va_degree": 0.0, "in_service": True},
     "load": _POWER | _GROUPS,
     "sgen": _POWER | _GROUPS,
-    "gen": _POWER | _GROUPS | {"vm_pu": 1.0},
+    "gen": _POWER | _GROUPS | {"vm_pu": nan},
     "storage": _POWER | _GROUPS,
 }
 PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ext_grid")

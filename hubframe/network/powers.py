@@ -72,6 +72,11 @@ def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, .
         for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0) | (rows.table == "gen")].itertuples():
             unit = FixedPower(f"{row.table}_{row.Index}", ids[row.bus], sign * row.p_mw, sign * row.q_mvar)
             if row.table == "gen":
+                if not row.vm_pu > 0:
+                    raise InputError(
+                        f"{elements.origin}: the voltage-controlled generator at bus {unit.bus} has no set point. Leave "
+                        f"it out with generators: [{{buses: [{unit.bus}], drop: true}}], and add an asset in its place."
+                    )
                 unit = replace(unit, q_mvar=0.0, vm_pu=row.vm_pu)
             if row.rule != _NO_RULE and (profile := rules[row.rule].profile) is not None:
                 unit = replace(unit, profile=profile, profile_key=(key, int(row.rule), "profile"))

@@ -99,3 +99,34 @@ def test_inverters_with_other_curves_are_silent_in_a_dark_island(scheduler):
     assert result.passed and result.schedule["a.q_mvar"].iloc[0] > 0.05 and result.schedule["a.q_mvar"].iloc[1] == 0
     assert hf.validate(whole, result).passed and hf.repair(whole, result).passed
     assert hf.outages(whole, result, hours=1, scheduler=scheduler).table["unserved_power_mwh"].tolist() == [1, 1]
+
+
+class PotLine(hf.Asset):
+    """Half a MW follows the voltage, up to 1 MW is free, and any three hours need 2.5 MWh."""
+
+    def build(self, m):
+        drawn = m.var("drawn_mw")
+        m.require(drawn == m.var("flex_mw", upper=1) + 0.5 * m.voltage_squared)
+        m.require(m.recent_total(drawn, 3, None) >= 2.5, "keep hot")
+        m.inject("power", -drawn)
+
+
+def test_the_part_that_a_unit_decides_is_validated_and_repaired_as_given():
+    own = case(4, "1h", two_buses(), grid=pcc([10, 50, 100, 20], bus=1), pots=PotLine(bus=2))
+    for p_mw, rule in ((-0.5, "keep hot"), (-4, "upper limit of flex_mw")):
+        broken = hf.validate(own, pd.DataFrame({"pots.p_mw": [p_mw] * 4})).summary["broken_rules"]
+        assert broken[0]["rule"] == rule
+    assert hf.repair(own, pd.DataFrame({"pots.p_mw": [-1] * 4})).schedule["pots.p_mw"].tolist() == pytest.approx(
+        [-1] * 4
+    )
+    assert hf.solve(own, window="1h", lookahead="2h").passed
+
+
+def test_an_islands_slack_takes_the_reactive_power_that_no_column_gives():
+    cell = {"type": "battery", "bus": 1, "capacity_mwh": 4, "charge_max_mw": 2, "efficiency": 1, "soe_start": 1}
+    cell |= {"soe_end": "free", "s_max_mva": 2, "grid_forming": True}
+    own = case(1, "1h", two_buses(), cell=cell, town={"type": "load", "bus": 2, "p_mw": 1, "q_mvar": 0.5})
+    solved = hf.solve(own).schedule
+    checked = hf.validate(own, solved[["cell.p_mw", "cell.vm_pu"]])
+    assert checked.passed
+    assert checked.schedule["cell.q_mvar"].iloc[0] == pytest.approx(solved["cell.q_mvar"].iloc[0], abs=1e-4)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import hubframe as hf
 from hubframe.assets import asset, registry
 from hubframe.cli import main
 
@@ -98,3 +99,15 @@ def test_links_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors):
                 broken.append((page.name, path, anchor))
     assert broken == []
+
+
+def test_the_cases_with_switches_taps_and_pipes():
+    results = []
+    for text in blocks("docs/controls.md", "yaml"):
+        Path("case.yaml").write_text(text, encoding="utf-8")
+        results.append(hf.solve(hf.read_case("case.yaml")))
+    restored, regulated, piped = results
+    assert all(result.passed for result in results)
+    assert restored.schedule["tie.closed"].iloc[1] == 1
+    assert set(regulated.switching["asset"]) == {"oltc", "bank"}
+    assert piped.cost == pytest.approx(50)

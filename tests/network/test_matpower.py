@@ -71,7 +71,7 @@ def test_generators(tmp_path):
     assert (unit.bus, unit.p_mw, unit.q_mvar) == ("3", 0.2, 0.1)
     text += "mpc.bus(end, BUS_TYPE) = PV;"
     with pytest.raises(InputError, match="voltage-controlled generators cannot be modelled: gen 2 at bus 3"):
-        read(tmp_path, text)
+        read(tmp_path, text).feeder([])
     assert read(tmp_path, text, generators=[{"buses": [3], "drop": True}]).injections == ()
 
 

@@ -97,7 +97,7 @@ def test_refused_by_name(solved, change, message):
     net = copy.deepcopy(solved)
     change(net)
     with pytest.raises(InputError, match=message):
-        read_grid(Network(source=net))
+        read_grid(Network(source=net)).feeder([])
 
 
 def test_what_is_ignored_is_noted(solved):

@@ -277,3 +277,23 @@ def test_a_plain_lower_limit_reaches_a_subclass_as_a_number():
         hf.solve(at(MONDAY, "1h", {"grid": pcc([0, 0]), "unit": cell(type=Seen, soe_min=0.25, soe_start=1)})).cost
         == 0.5
     )
+
+
+@pytest.mark.parametrize(("run_h", "cost"), [(3, 30), (1, 10)])
+def test_an_appliance_that_has_not_begun_takes_its_new_length(run_h, cost):
+    def day(hours):
+        job = {
+            "type": "appliance",
+            "p_mw": 1,
+            "run_h": hours,
+            "earliest_start": START,
+            "latest_end": "2026-01-05 06:00",
+        }
+        return case(6, grid=pcc([50, 90, 30, 10, 10, 10]), job=job)
+
+    assert hf.solve(day(run_h), start_from=hf.solve(day(2)), at="2026-01-05 01:00").cost == pytest.approx(cost)
+
+
+def test_import_outside_the_demand_window_is_not_averaged_into_it():
+    grid = pcc(0, demand_charge_per_mw=100, demand_interval_h=1, demand_window=[0, 1])
+    assert hf.solve(case(2, "30min", grid=grid, site=load([4, 1]))).cost == pytest.approx(50)
