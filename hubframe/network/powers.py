@@ -74,8 +74,9 @@ def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, .
             if row.table == "gen":
                 if not row.vm_pu > 0:
                     raise InputError(
-                        f"{elements.origin}: the voltage-controlled generator at bus {unit.bus} has no set point. Leave "
-                        f"it out with generators: [{{buses: [{unit.bus}], drop: true}}], and add an asset in its place."
+                        f"{elements.origin}: the voltage-controlled generator at bus {unit.bus} has no set point. "
+                        f"Leave it out with generators: [{{buses: [{unit.bus}], drop: true}}], "
+                        "and add an asset in its place."
                     )
                 unit = replace(unit, q_mvar=0.0, vm_pu=row.vm_pu)
             if row.rule != _NO_RULE and (profile := rules[row.rule].profile) is not None:

@@ -3,7 +3,7 @@
 import hubframe_plugins as library
 import pandas as pd
 import pytest
-from cases import battery, generator, load, pcc, two_buses
+from cases import START, battery, case, generator, load, pcc, two_buses
 
 import hubframe as hf
 from hubframe.testing import check_asset
