@@ -81,8 +81,16 @@ def _dark_island(built: BuiltModel, slacks: list[Slack], x: Floats) -> str:
     else:
         fault = f"{quoted(names)} cannot stop feeding in"
         remedy = "take that out of service then; the network's own generators take a profile, or drop: true"
+    faulted = [
+        name
+        for block in built.blocks
+        if any(position.kind == "switch" for position in block.positions)
+        for name, unit in block.units.items()
+        if not unit.in_service[step]
+    ]
+    cause = f"{quoted(faulted)} is out of service and " * bool(faulted)
     return (
-        f"the island is dark at {_when(built, step)}, as no grid-forming unit runs, yet {fault}. "
+        f"the island is dark at {_when(built, step)}, as {cause}no grid-forming unit runs, yet {fault}. "
         f"{_grid_forming_advice(built)} Or {remedy}."
     )
 
@@ -182,13 +190,16 @@ class _Explainer:
         return said
 
 
-def oversized_ratings(built: BuiltModel, program: Program, solution: Solution) -> str:
+def oversized_ratings(built: BuiltModel, program: Program, solution: Solution) -> str | None:
+    """None where the big-M rows that stayed loose are the network's own."""
     named = [
         f'{with_values(group.fields(element, step)) or group.name} of "{group.elements[element]}"'
         for group in catalog(built, program)
         if group.holder == "row"
         for element, step in np.argwhere(np.isin(group.index, solution.loose_rows))[:: built.steps].tolist()
     ]
+    if not named:
+        return None
     return (
         "These limits are too far above the case's own flows to be switched on and off exactly, and nothing else "
         f"bounds them: {listing(dict.fromkeys(named), most=4)}. Give real ratings."

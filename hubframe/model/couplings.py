@@ -9,6 +9,7 @@ from hubframe.assets.block_data import DARK, POWER, VOLTAGE, BlockData, Curve, R
 from hubframe.assets.branches import MOST_POSITIONS
 from hubframe.errors import quoted
 from hubframe.model.builder import Builder
+from hubframe.model.power_flow.switches import closed_labels
 from hubframe.model.products import select
 from hubframe.model.to_program import NETWORK
 
@@ -60,26 +61,46 @@ def voltage_curves(block: BlockData) -> list[Curve]:
 
 
 def restrict_exchange(builder: Builder) -> None:
-    links = [block for block in builder.blocks if block.connection is not None]
-    for block in builder.blocks:
-        for number, rule in enumerate(block.grid_restrictions):
-            for link in links:
-                exchange = link.injections[POWER] * rule.sign
-                most = np.maximum(exchange.span(*builder.bounds())[1], 0)
-                if np.isinf(most).any():
-                    message = f'"{rule.name}" of {quoted(block.names)} needs a limit on the exchange. Give it a rating.'
-                    raise builder.case.origin.error(["assets", link.names[0]], message)
-                for row, name in enumerate(link.names):
+    restricted = [block for block in builder.blocks if block.grid_restrictions]
+    for link in (block for block in builder.blocks if restricted and block.connection is not None):
+        for row, name in enumerate(link.names):
+            joined = _joined_to(builder, link, row)
+            for block in restricted:
+                shared = _shares_feeder(builder, block, joined)
+                for number, rule in enumerate(block.grid_restrictions):
+                    exchange = link.injections[POWER][row] * rule.sign
+                    most = np.maximum(exchange.span(*builder.bounds())[1], 0)
+                    if np.isinf(most).any():
+                        message = f'"{rule.name}" of {quoted(block.names)} needs a limit on the exchange.'
+                        raise builder.case.origin.error(["assets", name], f"{message} Give it a rating.")
                     key = f"{block.label}.{rule.name} #{number} at {name}"
-                    where = _shares_feeder(builder, block, link, row)[:, None] & (most[row] > 0)
-                    builder.rows(key, (rule.when - 1) * most[row] + exchange[row], "<=", block.coords, where)
+                    where = (shared.has_variable | (shared.const > 0)) & (most > 0)
+                    builder.rows(key, (rule.when + shared - 2) * most + exchange, "<=", block.coords, where)
                     block.requirements += [Requirement(rule.name, key, rule.site)] * bool(where.any())
 
 
-def _shares_feeder(builder: Builder, block: BlockData, link: BlockData, row: int) -> np.ndarray:
-    """A unit belongs to all that switches can join it to, and one at no bus to every feeder."""
+def _joined_to(builder: Builder, link: BlockData, row: int) -> Terms | None:
+    """By tree: at least 1 while closed switches join it to a grid connection, and otherwise free to be 0."""
     if (feeder := builder.case.feeder) is None:
-        return np.ones(len(block.units), dtype=bool)
-    area, buses = feeder.area[feeder.tree], (unit.bus for unit in block.units.values())
-    own = area[builder.nodes_of(link)[row]]
-    return np.array([bus is None or area[feeder.node_of_bus[str(bus)]] == own for bus in buses])
+        return None
+    own = feeder.tree[builder.nodes_of(link)[row]]
+    is_own = (np.arange(len(feeder.root)) == own)[:, None] & np.ones(builder.steps, dtype=bool)
+    if not (may_join := (feeder.area == feeder.area[own])[:, None] & ~is_own).any():
+        return Terms.of_constant(is_own)
+    name, by_tree = f"joined to {link.names[row]}", builder.coords("tree", [feeder.node_names[r] for r in feeder.root])
+    joined: Terms = builder.variable(name, by_tree, 0, 1, where=may_join) + is_own
+    closed = Terms.of_labels(closed_labels(builder, feeder))
+    by_switch = builder.coords("switch", feeder.branch_names[feeder.fixed :])
+    ends = [feeder.tree[nodes[feeder.fixed :]] for nodes in (feeder.parent, feeder.child)]
+    for side, (near, far) in enumerate((ends, ends[::-1])):
+        builder.rows(f"{NETWORK}{name} {side}", joined[far] - joined[near] - closed + 1, ">=", by_switch, may_join[far])
+    return joined
+
+
+def _shares_feeder(builder: Builder, block: BlockData, joined: Terms | None) -> Terms:
+    """A unit at no bus belongs to every feeder."""
+    if (feeder := builder.case.feeder) is None or joined is None:
+        return Terms.of_constant(np.ones((len(block.units), builder.steps)))
+    has_bus = np.array([unit.bus is not None for unit in block.units.values()])[:, None]
+    nodes = [feeder.node_of_bus.get(str(unit.bus), 0) for unit in block.units.values()]
+    return joined[feeder.tree[nodes]] * has_bus + ~has_bus

@@ -115,21 +115,17 @@ def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: floa
     )
     if (moves := summary.get("moves")) is not None:
         lines += _block("Repair", [repair_line(summary)])
-        lines += _block(
-            "Moved",
-            (
-                f"{m['column']} by {number(m['moved'], '.4g')} {_unit(m)}h in all, "
-                f"most ({number(m['largest'], '.4g')} {_unit(m)}) at {local_moment(m['time'], times)}"
-                for m in moves[:WORST_FEW]
-            ),
-            len(moves),
-        )
+        lines += _block("Moved", (_move_line(move, times) for move in moves[:WORST_FEW]), len(moves))
     lines += _block("Notes", summary.get("notes") or [])
     return "\n".join(printable(line) for line in lines)
 
 
-def _unit(move: dict[str, Any]) -> str:
-    return "Mvar" if move["column"].endswith("_mvar") else "MW"
+def _move_line(move: dict[str, Any], times: pd.DatetimeIndex) -> str:
+    column, largest, when = move["column"], number(move["largest"], ".4g"), local_moment(move["time"], times)
+    if not column.endswith(("_mw", "_mvar")):
+        return f"{column}, most (by {largest}) at {when}"
+    unit = "Mvar" if column.endswith("_mvar") else "MW"
+    return f"{column} by {number(move['moved'], '.4g')} {unit}h in all, most ({largest} {unit}) at {when}"
 
 
 def repair_line(summary: Summary) -> str:

@@ -12,7 +12,7 @@ import xarray as xr
 from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats, Mask, Terms
 from hubframe.assets.block import Block
-from hubframe.assets.block_data import POWER, REACTIVE, GridForming, injection_column
+from hubframe.assets.block_data import POWER, REACTIVE, VOLTAGE, GridForming, injection_column
 from hubframe.studies.own_rules import OwnRules
 
 TRIPPED = "outage_tripped"
@@ -178,11 +178,14 @@ class _LoadShedding:
         own, final = self._own[carrier], self._block.injections[carrier]
         if (where := self._counted[carrier]).any():
             unserved = self._variable(f"outage_unserved_{carrier}", 0, np.inf, where)
-            self._writer.rows(
-                unserved - (final - self._block.network_part(own)),
-                ">=",
-                "unserved",
-                where & self._sheds_plainly(carrier),
-            )
+            plain = where & self._sheds_plainly(carrier)
+            self._writer.rows(unserved - (final - self._fixed_demand(own)), ">=", "unserved", plain)
             self._writer.rows(unserved - (final - own), ">=", "unserved", where)
             self._block.costs[carrier] = unserved * (weight(carrier) * self._writer.horizon.hours)
+
+    def _fixed_demand(self, own: Terms) -> Terms:
+        """At the actual voltage, and in a dark island at the nominal one."""
+        if (rise := self._block.variables.get(VOLTAGE)) is None:
+            return Terms.of_constant(own.const)
+        slope = (own.coeffs * (own.labels == rise.labels[..., None])).sum(axis=-1)
+        return (Terms.of_labels(rise.labels) + self._writer.terms(1 - self._m.energised)) * slope + own.const

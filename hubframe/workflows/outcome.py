@@ -75,6 +75,6 @@ def _reason(built: BuiltModel, program: Program, solution: Solution, settings: S
             f"The gap stays open: in {inexact} step{'s' * (inexact > 1)} the bound may count on line losses "
             "that cannot occur. The search ended when the cost stopped falling."
         )
-    if len(solution.loose_rows):
-        return f"The gap stays open. {infeasibility.oversized_ratings(built, program, solution)}"
+    if len(solution.loose_rows) and (cause := infeasibility.oversized_ratings(built, program, solution)):
+        return f"The gap stays open. {cause}"
     return "The search stalled before the gap was proven."

@@ -87,7 +87,7 @@ def search(
         raise NoScheduleError(f"No schedule was found within {settings.time_limit:g} s. Raise the time limit.")
     if solution.status is Status.UNBOUNDED:
         raise NoScheduleError(f"No schedule: {infeasibility.explain_unbounded(built, program, clock)}")
-    if solution.status is Status.UNKNOWN and len(solution.loose_rows):
-        raise InputError(f"No schedule was found. {infeasibility.oversized_ratings(built, program, solution)}")
+    if solution.status is Status.UNKNOWN and (cause := infeasibility.oversized_ratings(built, program, solution)):
+        raise InputError(f"No schedule was found. {cause}")
     opening = "No schedule" if solution.status is Status.INFEASIBLE else "No schedule found, though none is ruled out"
     raise NoScheduleError(f"{opening}: {infeasibility.explain_infeasible(built, program, clock)}")

@@ -26,6 +26,9 @@ class Battery(Inverter, Storage):
             m.require(reserve + p <= discharge_max * self.in_service, "reserve power")
             if self.s_max_mva is not None:
                 m.require(reserve + p <= self.s_max_mva, "reserve power")
+            if not self.grid_forming:
+                most = discharge_max + self.charge_max_mw
+                m.require(reserve <= most * m.energised, "no reserve in a dark island")
             m.require(reserve * self.reserve_h <= deliverable_mwh, "reserve energy")
             self._hold_at_start(m, reserve * self.reserve_h)
             m.offer("reserve", reserve)

@@ -11,7 +11,8 @@ class Pipe(Asset):
     0 <= sent <= input_max
     received = efficiency * sent, delay_h later
 
-    A delay that is no whole number of steps shares what is sent between two of them.
+    A delay that is no whole number of steps shares what is sent between two of them. What would arrive during
+    an outage is lost.
     """
 
     type = "pipe"
@@ -42,4 +43,4 @@ class Pipe(Asset):
     def build(self, m: Block) -> None:
         sent = m.var("sent_mw", upper=self.input_max_mw)
         arriving = m.previous(sent, self.initial_input_mw, hours=self.delay_h)
-        m.transport(self.input, self.output, sent, self.efficiency * arriving)
+        m.transport(self.input, self.output, sent, self.efficiency * self.in_service * arriving)

@@ -98,7 +98,7 @@ def test_with_windows_a_restart_validate_and_repair(build):
     whole = case(4, grid=pcc(PRICES), unit=asset(build))
     result = hf.solve(whole, gap=1e-7)
     if build is sized:
-        with pytest.raises(hf.InputError, match='"one size_mw" over the whole horizon'):
+        with pytest.raises(hf.InputError, match='"one value of size_mw" over the whole horizon'):
             hf.solve(whole, window="1h")
     else:
         # The first window of the quota does not see that its third hour is better kept for the fourth.

@@ -105,3 +105,11 @@ def test_any_plugin_is_connected_and_its_own_connect_wins():
 
 def test_check_asset_passes_a_pipe():
     check_asset(Pipe(input="heat", output="north", input_max_mw=2, efficiency=0.9, delay_h=1))
+
+
+@pytest.mark.parametrize("how", [{}, {"window": "1h", "lookahead": "2h"}])
+def test_what_would_arrive_during_an_outage_is_lost(how):
+    """The third hour's 0.9 MWh come from the local plant, and the fourth's are sent in the second."""
+    local = {"type": "supply", "carrier": "heat", "price": 100} | NORTH
+    result = hf.solve(delayed(in_service=[1, 1, 0, 1]).with_assets(local=local), **how)
+    assert result.cost == pytest.approx(0.9 * 100 + 2 * 20)

@@ -301,3 +301,37 @@ class Undeclared(hf.Asset):
 def test_mistakes_are_named(network, assets, message):
     with pytest.raises(hf.HubframeError, match=message):
         hf.solve(case(1, "1h", network, grid=pcc(10, bus="a" if network != {"source": "ieee33"} else 1), **assets))
+
+
+def cut_off(**assets):
+    """The line to c has a fault throughout, and the grid feeds 1 MW at b."""
+    faulted = {"grid": pcc(10, bus="a"), "near": load(1, bus="b"), "breaker": switch("b", "c", in_service=0)}
+    return case(2, "1h", ring(), **faulted | assets)
+
+
+def test_a_store_that_is_cut_off_charges_though_the_grid_imports_elsewhere():
+    """It moves 1 MWh of sun to the second hour, so only the 2 MWh at b cost anything."""
+    store = battery(bus="c", efficiency=1, s_max_mva=2, grid_forming=True, charge_from_grid=False)
+    island = {"sun": {"type": "pv", "bus": "c", "available_mw": [1, 0]}, "far": load([0, 1], bus="c", shed_cost=1000)}
+    result = hf.solve(cut_off(store=store, **island), **EXACT)
+    assert result.cost == pytest.approx(20, abs=0.01)
+    assert hf.validate(cut_off(store=store, **island), result).passed
+
+
+def test_a_store_behind_a_closed_switch_does_not_charge_from_the_grid():
+    """Charging would make it 30."""
+    store = battery(bus="c", efficiency=1, charge_from_grid=False)
+    joined = cut_off(grid=pcc([10, 100], bus="a"), breaker=switch("b", "c"), store=store)
+    assert hf.solve(joined, **EXACT).cost == pytest.approx(110, abs=0.01)
+
+
+def test_a_store_in_a_dark_section_is_no_reserve():
+    assets = {"store": battery(bus="c", soe_start=1, reserve_h=1), "spare": {"type": "reserve", "mw": 0.5}}
+    assert hf.solve(cut_off(**assets, breaker=switch("b", "c"))).passed
+    with pytest.raises(hf.NoScheduleError):
+        hf.solve(cut_off(**assets))
+
+
+def test_the_fault_that_leaves_a_load_dark_is_named():
+    with pytest.raises(hf.NoScheduleError, match='"breaker" is out of service'):
+        hf.solve(cut_off(far=load(1, bus="c")))

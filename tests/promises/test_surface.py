@@ -52,7 +52,7 @@ def test_imports_point_one_way():
 def test_the_core_names_no_asset_type():
     types = {getattr(getattr(hubframe_plugins, name), "type", None) for name in hubframe_plugins.__all__}
     # These are also words for a table of pandapower's, or for a part of a figure.
-    types -= {None, "load", "generator", "supply", "demand", "store", "pv"}
+    types -= {None, "load", "generator", "supply", "demand", "store", "pv", "switch"}
     named = [
         (file.name, node.value)
         for file in (ROOT / "hubframe").rglob("*.py")

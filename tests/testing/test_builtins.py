@@ -58,6 +58,7 @@ UNITS = [
     library.HydrogenStore(**STORE | {"soe_start": 0.1}),
     library.Load(p_mw=DEMAND["mw"], q_mvar=0.3, shed_cost=100),
     library.PCC(s_max_mva=2, price=50, export_price=40, demand_charge_per_mw=30, peak_so_far_mw=0.5),
+    library.Pipe(input="heat", output="north", input_max_mw=1, efficiency=0.9, delay_h=1),
     library.PV(available_mw=[0, 0.5, 1.3, 1, 0.4, 0], s_max_mva=1.1),
     library.Reserve(mw=0.5),
     library.ShiftableLoad(p_mw=1, p_max_mw=2.5, delay_max_h=2, advance_max_h=1, cost_shift=3, shed_cost=500),
@@ -74,4 +75,5 @@ def test_has_none_of_the_usual_mistakes(unit):
 
 def test_no_type_is_left_out():
     exported = {getattr(getattr(library, name), "type", None) for name in library.__all__}
-    assert {unit.type for unit in UNITS} == exported - {None}
+    # These act on a network, and are tested against enumeration.
+    assert {unit.type for unit in UNITS} == exported - {None, "switch", "tap_changer", "capacitor_bank"}

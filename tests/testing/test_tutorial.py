@@ -39,9 +39,8 @@ def test_it_lists_every_verb_with_its_arguments():
     assert set(documented) == {name for name in vars(hf.Block) if not name.startswith("_")}
     for name, arguments in documented.items():
         if callable(verb := getattr(hf.Block, name)):
-            assert [word.partition("=")[0] for word in arguments.split(", ")] == [*inspect.signature(verb).parameters][
-                1:
-            ]
+            names = [word.partition("=")[0] for word in arguments.split(", ") if word]
+            assert names == [*inspect.signature(verb).parameters][1:]
 
 
 def test_it_lists_every_field_type():
