@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from hubframe.results import compare as compare
     from hubframe.results import read_result as read_result
     from hubframe.studies.outages import outages as outages
+    from hubframe.studies.stress.stress import stress as stress
     from hubframe.studies.study import Study as Study
     from hubframe.studies.sweep import sweep as sweep
     from hubframe.workflows.schedules.repair import repair as repair
@@ -59,6 +60,7 @@ _HOMES = {
     "workflows.schedules.validate": "validate",
     "workflows.solve": "solve",
     "studies.outages": "outages",
+    "studies.stress.stress": "stress",
     "studies.study": "Study",
     "studies.sweep": "sweep",
 }

@@ -10,6 +10,11 @@ def case(steps, step="1h", network=None, **assets):
     return hf.Case(time={"start": START, "zone": "UTC", "step": step, "steps": steps}, network=network, assets=assets)
 
 
+def planned(steps, step="1h", network=None, *, scenarios=None, risk=None, sizing=None, **assets):
+    time = {"start": START, "zone": "UTC", "step": step, "steps": steps}
+    return hf.Case(time=time, network=network, assets=assets, scenarios=scenarios, risk=risk, sizing=sizing)
+
+
 def solve(steps, step="1h", network=None, model=None, **assets):
     """Solved to a gap small enough to compare with a hand calculation."""
     return hf.solve(case(steps, step, network, **assets), model=model, gap=1e-7)

@@ -27,12 +27,17 @@ def check_ac(
     *,
     tolerance_scale: float = 1.0,
     progress: bool = False,
+    findings: Findings | None = None,
+    solver: PowerFlow | None = None,
 ) -> AcFlow:
-    """Solve every step and list the limits it breaks. `tolerance_scale` multiplies the tolerances that are in kVA."""
-    findings = Findings(dispatch, tolerance_scale)
+    """Solve every step and list the limits it breaks. `tolerance_scale` multiplies the tolerances that are in kVA.
+
+    A study may bring its own `findings`, and a `solver` other than pandapower.
+    """
+    findings = findings or Findings(dispatch, tolerance_scale)
     if grid is None or feeder is None:
         return _check_one_bus(dispatch, findings)
-    slacks, solver = choose_slacks(feeder, dispatch), PowerFlow(grid, feeder, dispatch)
+    slacks, solver = choose_slacks(feeder, dispatch), solver or PowerFlow(grid, feeder, dispatch)
     flows = solver.unsolved(len(dispatch.times))
     with tqdm(
         total=len(dispatch.times), desc="AC check", unit="step", leave=False, delay=1, disable=not progress or None

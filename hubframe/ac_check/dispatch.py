@@ -1,7 +1,8 @@
 """A schedule as the AC check sees it: who injects what, and who can hold the voltage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,3 +68,20 @@ class Dispatch:
     """[step, node of the feeder]; None for a model without voltages."""
     scheduled_exchange: bool = True
     """False where the schedule gave no values for the connections, so that they have no error to report."""
+
+    def take(self, steps: Ints) -> "Dispatch":
+        """These steps, which may repeat."""
+
+        def rows(record: Any, *fields: str) -> Any:
+            arrays = {field: own for field in fields if np.ndim(own := getattr(record, field))}
+            return replace(record, **{field: own[steps] for field, own in arrays.items()})
+
+        limits = ("connected", "vm_pu", "export_max_mw", "import_max_mw")
+        taken: Dispatch = replace(
+            rows(self, "times", "power", "scheduled_vm_pu"),
+            connections=tuple(rows(own, *limits) for own in self.connections),
+            forming_units=tuple(rows(own, "running", "vm_pu") for own in self.forming_units),
+            responses=tuple(rows(own, "squared_pu", "change") for own in self.responses),
+            positions=tuple(rows(own, "values") for own in self.positions),
+        )
+        return taken

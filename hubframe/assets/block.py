@@ -129,13 +129,15 @@ class Block:
         where: Any = True,
         hidden: bool = False,
         per: Literal["step", "horizon"] = "step",
+        ahead: bool = False,
     ) -> Any:
         """A continuous variable, written to the schedule unless hidden.
 
         A bound of None is no bound. Outside `where` the variable is zero. With per="horizon" it is one decision for
-        all steps: a run that continues another keeps it, and it cannot be made in windows.
+        all steps: a run that continues another keeps it, and it cannot be made in windows. With `ahead`, it is
+        decided before the scenario is known; one for the horizon always is.
         """
-        return self._variable(name, lower, upper, where, "continuous", hidden, per)
+        return self._variable(name, lower, upper, where, "continuous", hidden, per, ahead)
 
     def binary(
         self,
@@ -146,9 +148,10 @@ class Block:
         where: Any = True,
         hidden: bool = False,
         per: Literal["step", "horizon"] = "step",
+        ahead: bool = False,
     ) -> Any:
         """A variable that is 0 or 1."""
-        return self._variable(name, lower, upper, where, "binary", hidden, per)
+        return self._variable(name, lower, upper, where, "binary", hidden, per, ahead)
 
     def integer(
         self,
@@ -159,9 +162,10 @@ class Block:
         where: Any = True,
         hidden: bool = False,
         per: Literal["step", "horizon"] = "step",
+        ahead: bool = False,
     ) -> Any:
         """A variable that is a whole number."""
-        return self._variable(name, lower, upper, where, "integer", hidden, per)
+        return self._variable(name, lower, upper, where, "integer", hidden, per, ahead)
 
     def __getitem__(self, name: str) -> Any:
         """A variable made earlier, such as one of a parent class."""
@@ -386,10 +390,10 @@ class Block:
         return stack_values([compute(unit) for unit in self._data.units.values()], self._data.coords)
 
     def _variable(
-        self, name: str, lower: Any, upper: Any, where: Any, domain: records.Domain, hidden: bool, per: str
+        self, name: str, lower: Any, upper: Any, where: Any, domain: records.Domain, hidden: bool, per: str, ahead: bool
     ) -> Any:
         if per == "step":
-            return self._writer.variable(name, lower, upper, where, domain, hidden=hidden)
+            return self._writer.variable(name, lower, upper, where, domain, hidden=hidden, ahead=bool(ahead))
         if per != "horizon":
             raise ValueError(f'a variable is per="step" or per="horizon", not {per!r}')
         writer, kept = self._writer, self._memory.kept_decision(name)
@@ -404,7 +408,7 @@ class Block:
         )
         # A kept value is no decision any more, so it does not tie the steps together.
         domain = domain if is_new.any() else "continuous"
-        return writer.variable(name, lower, upper, where, domain, hidden=hidden, once=bool(is_new.any()))
+        return writer.variable(name, lower, upper, where, domain, hidden=hidden, once=bool(is_new.any()), ahead=True)
 
     def _over_time(self, values: Any) -> xr.DataArray:
         return xr.DataArray(values, coords={TIME: self._data.coords[TIME].variable}, dims=TIME)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
 from hubframe.assets.branches import BranchState, Tap
+from hubframe.assets.sizing import Sizing
 from hubframe.assets.source import Site
 
 POWER, REACTIVE = "power", "reactive"
@@ -74,6 +75,7 @@ class Horizon:
     has_network: bool = False
     branches: Mapping[tuple[str, str], BranchState] = field(default_factory=dict)
     """By a unit's name, and "switch" or "tap"."""
+    sizing: Mapping[str, Sizing] = field(default_factory=dict)
     offers: dict[str, list[Terms]] = field(default_factory=dict)
 
 
@@ -88,6 +90,8 @@ class Variable:
     hidden: bool
     site: Site
     bounds: tuple[Floats, Floats]
+    ahead: bool = False
+    """It is the same in all scenarios."""
 
     @property
     def at_most_one(self) -> bool:
@@ -125,10 +129,26 @@ class Circle:
 
 @dataclass(frozen=True)
 class Square:
-    """`epigraph >= x²`, which a positive cost holds tight."""
+    """`epigraph >= x² / divisor`, which a positive cost holds tight."""
 
     epigraph: Ints
     x: Terms
+    divisor: Terms | None = None
+
+    def value(self, x: Floats) -> Floats:
+        return self.x.value(x) ** 2 / (1 if self.divisor is None else np.maximum(self.divisor.value(x), 1e-6))
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Of a block that stands for several copies of its one unit."""
+
+    count: Terms
+    shared: Ints
+    """The variables that are not sums over the copies."""
+
+    def value(self, x: Floats) -> float:
+        return float(self.count.value(x).mean())
 
 
 @dataclass(frozen=True)
@@ -235,13 +255,14 @@ class BlockData:
     notes: list[str] = field(default_factory=list)
     connection: Connection | None = None
     grid_forming: GridForming | None = None
+    copies: Copies | None = None
     states: set[str] = field(default_factory=set)
     """The variables that carry state from step to step."""
     reads_initial: bool = False
     """It calls `initial`, so its bounds and rules may follow from where a window starts."""
     cyclic: set[str] = field(default_factory=set)
     past: dict[str, Past] = field(default_factory=dict)
-    """The history that was used, by "<asset>.<quantity>"."""
+    """The history that was used, by "<asset>.<quantity>". Of several copies, it is one's."""
     whole_horizon: list[str] = field(default_factory=list)
     """Rules that cannot be split into windows."""
 

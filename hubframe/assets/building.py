@@ -15,6 +15,7 @@ from hubframe.algebra.terms import Terms
 from hubframe.assets.asset import Asset, pools_of, type_name
 from hubframe.assets.block import Block
 from hubframe.assets.block_data import ELECTRICAL, BlockData, Horizon, injection_column
+from hubframe.assets.copies import CannotSize, Copier, for_one_copy
 from hubframe.assets.fields import branch_fields
 from hubframe.assets.stack import stack_units, stacking_key
 from hubframe.assets.writer import Writer
@@ -44,14 +45,14 @@ def build_blocks(
 ) -> list[BlockData]:
     groups: dict[Hashable, dict[str, Asset]] = {}
     for name, unit in units.items():
-        groups.setdefault(stacking_key(unit), {})[name] = unit
+        groups.setdefault(name if name in horizon.sizing else stacking_key(unit), {})[name] = unit
     blocks, seen = [], Counter[str]()
     for group in sorted(groups.values(), key=lambda group: next(iter(group.values())).spans_assets):
         name = type_name(type(next(iter(group.values()))))
         seen[name] += 1
         try:
             blocks.append(_build(horizon, name if seen[name] == 1 else f"{name}#{seen[name]}", group, amend))
-        except MemoryError:
+        except (MemoryError, CannotSize):
             raise
         except Exception as error:
             raise PluginError(_describe(error, horizon, group)) from error
@@ -62,8 +63,19 @@ def _build(
     horizon: Horizon, label: str, units: Mapping[str, Asset], amend: Callable[[Block], None] | None = None
 ) -> BlockData:
     coords = coordinates(pd.Index(list(units), name=UNIT, dtype=object), time_axis(horizon))
-    writer = Writer(horizon, BlockData(label, type_name(type(next(iter(units.values())))), units, coords))
-    return write_block(writer, list(units.values()), amend)
+    block, name = BlockData(label, type_name(type(next(iter(units.values())))), units, coords), next(iter(units))
+    if name not in horizon.sizing:
+        return write_block(Writer(horizon, block), list(units.values()), amend)
+    writer = Writer(for_one_copy(horizon, name), block)
+    copier = Copier(writer, horizon.sizing[name])
+
+    def multiplied(m: Block) -> None:
+        _take_out_of_service(writer)
+        copier.multiply()
+        if amend is not None:
+            amend(m)
+
+    return write_block(writer, list(units.values()), multiplied)
 
 
 def write_block(writer: Writer, units: Sequence[Asset], amend: Callable[[Block], None] | None = None) -> BlockData:

@@ -90,7 +90,16 @@ class Writer:
             raise ValueError(f'the name "{name}" is taken; m["{name}"] gives the variable that has it')
 
     def variable(
-        self, name: str, lower: Any, upper: Any, where: Any, domain: Domain, *, hidden: bool, once: bool = False
+        self,
+        name: str,
+        lower: Any,
+        upper: Any,
+        where: Any,
+        domain: Domain,
+        *,
+        hidden: bool,
+        once: bool = False,
+        ahead: bool = False,
     ) -> Expression:
         """With `once`, one variable for each unit serves all steps."""
         self.claim(name)
@@ -110,7 +119,7 @@ class Writer:
                 f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
         labels = self._add_variables(name, np.minimum(low, high), high, present, domain, once)
-        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), (low, high))
+        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), (low, high), ahead)
         return expression(self.axes, Terms.of_labels(labels), name)
 
     def helper(self, stem: str, lower: Any, upper: Any, where: Any = True, domain: Domain = "continuous") -> Expression:

@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.registry import find_type
-from hubframe.case.overrides import apply_overrides
+from hubframe.assets.sizing import Sizing
+from hubframe.case.overrides import PLANNING, apply_overrides
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase, Resolver
+from hubframe.case.scenarios import find_scenario, with_scenarios
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, suggest
 from hubframe.network import Grid, Network, read_grid
@@ -30,8 +34,13 @@ class Case:
         network: Any = None,
         assets: Mapping[str, Asset | Mapping[str, Any]] | None = None,
         folder: str | os.PathLike[str] = ".",
+        scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+        risk: Mapping[str, float] | None = None,
+        sizing: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        self._load({"time": time, "network": network, "assets": assets}, Path(folder).absolute(), Origin())
+        sections = {"time": time, "network": network, "assets": assets}
+        sections |= {"scenarios": scenarios, "risk": risk, "sizing": sizing}
+        self._load(sections, Path(folder).absolute(), Origin())
 
     def _load(self, sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | None = None) -> None:
         self._folder = folder
@@ -42,7 +51,10 @@ class Case:
             with origin.at(["network"], "network"):
                 grid = read_grid(self._network, folder)
         self._grid = grid
-        self._resolved = Resolver(self._time, folder, origin).resolve(self._assets, self._network, grid)
+        self._planning = {key: deepcopy(sections[key]) for key in PLANNING if sections.get(key) is not None}
+        base = Resolver(self._time, folder, origin).resolve(self._assets, self._network, grid)
+        base = replace(base, sizing=_parse_sizing(sections.get("sizing"), base))
+        self._resolved = with_scenarios(base, self._planning, folder, lambda values: self._certain(values)._resolved)
 
     @property
     def time(self) -> Time:
@@ -69,8 +81,20 @@ class Case:
         """Change values by their path in the case file, as in {"assets.cell.capacity_mwh": 3}."""
         return self._changed(apply_overrides(self._sections(), values))
 
+    def with_sizes(self, sizes: Mapping[str, float]) -> "Case":
+        """An ordinary case with so many copies of its sized assets, as in `result.sizes`, and with no scenarios."""
+        return self._certain({"sizing": sizing_with(self._resolved, sizes)})
+
+    def scenario(self, name: str) -> "Case":
+        """One of its scenarios, as an ordinary case."""
+        return self._certain(find_scenario(self._resolved, name).values)
+
+    def _certain(self, values: Mapping[str, Any]) -> "Case":
+        return self.with_values({"scenarios": None, "risk": None, **values})
+
     def _sections(self) -> dict[str, Any]:
-        return {"time": self._time, "assets": self._assets} | ({"network": self._network} if self._network else {})
+        network = {"network": self._network} if self._network else {}
+        return {"time": self._time, "assets": self._assets} | network | self._planning
 
     def _changed(self, sections: Mapping[str, Any]) -> "Case":
         same_grid = self._grid if sections.get("network") is self._network else None
@@ -91,6 +115,31 @@ def resolved(case: Case) -> ResolvedCase:
     if not isinstance(case, Case):
         raise InputError(f"Expected a Case, not {type(case).__name__}. Make one with hf.read_case(path) or hf.Case.")
     return case._resolved
+
+
+def sizing_with(case: ResolvedCase, sizes: Mapping[str, float]) -> dict[str, Sizing]:
+    """The case's sizing, with these numbers of copies in place of a choice."""
+    if not isinstance(sizes, Mapping) or not sizes:
+        raise InputError("There are no sizes to take. Give those of a run with sizing, as in result.sizes.")
+    sizing = dict(case.sizing)
+    for name, copies in sizes.items():
+        if name not in case.units:
+            raise InputError(f'There is a size for "{name}", and no such asset. {suggest(name, case.units)}')
+        sizing[name] = Sizing(**(dict(sizing[name]) if name in sizing else {}) | {"copies": copies})
+    return sizing
+
+
+def _parse_sizing(given: Any, case: ResolvedCase) -> dict[str, Sizing]:
+    origin, sizing = case.origin, {}
+    if given is not None and not isinstance(given, Mapping):
+        example = "sun: {max: 5, cost_per_year: 60000}"
+        raise origin.error(["sizing"], f"sizing must map each asset's name to its fields, as in `{example}`.")
+    for key, fields in (given or {}).items():
+        if str(key) not in case.units:
+            raise origin.error(["sizing", key], f'there is no asset "{key}" to size. {suggest(key, case.units)}')
+        if fields is not None:
+            sizing[str(key)] = origin.parse(Sizing, fields, ["sizing", key], f'the sizing of "{key}"')
+    return sizing
 
 
 def _parse_network(given: Any, origin: Origin) -> Network | None:

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from hubframe.case.case import Case, load_case, resolved
-from hubframe.case.overrides import apply_overrides
+from hubframe.case.overrides import SECTIONS, apply_overrides
 from hubframe.case.places import Origin
 from hubframe.errors import InputError, suggest
 from hubframe.io.yaml_file import read_yaml
 
 FORMAT = 1
-_KEYS = ("format", "time", "network", "assets")
+_KEYS = ("format", *SECTIONS)
 
 
 def read_case(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Case:

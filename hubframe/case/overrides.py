@@ -7,7 +7,8 @@ from pydantic import BaseModel
 
 from hubframe.errors import InputError, suggest
 
-_SECTIONS = ("time", "network", "assets")
+PLANNING = ("scenarios", "risk", "sizing")
+SECTIONS = ("time", "network", "assets", *PLANNING)
 
 
 def apply_overrides(sections: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -15,8 +16,8 @@ def apply_overrides(sections: Mapping[str, Any], overrides: Mapping[str, Any]) -
     changed = dict(sections)
     for path, value in overrides.items():
         section = path.partition(".")[0]
-        if section not in _SECTIONS:
-            raise InputError(f'Cannot set {path}: a case has no section "{section}". {suggest(section, _SECTIONS)}')
+        if section not in SECTIONS:
+            raise InputError(f'Cannot set {path}: a case has no section "{section}". {suggest(section, SECTIONS)}')
         changed = _with_value(changed, path, value, path)
     return changed
 
@@ -43,8 +44,10 @@ def _with_value(node: Any, rest: str, value: Any, path: str) -> Any:
     # A name may itself hold dots, so the longest existing key wins.
     matches = [key for key in node if f"{rest}.".startswith(f"{key}.")]
     key = max(matches, key=lambda key: len(str(key)), default=rest.partition(".")[0])
+    if not matches and here.startswith("scenarios.") and here.endswith((".values", ".members")):
+        key = rest  # a path is one key there
     rest = rest[len(str(key)) + 1 :]
-    if rest and key not in node and here in ("", "assets"):
+    if rest and key not in node and here in ("", "assets") and (here or key not in PLANNING):
         raise InputError(f'Cannot set {path}: there is no "{key}" in {here or "the case"}. {suggest(key, node)}')
     inner = node.get(key)
     changed = {**node, key: _with_value({} if inner is None else inner, rest, value, path) if rest else value}

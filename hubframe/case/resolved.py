@@ -16,6 +16,7 @@ from hubframe.assets.asset import Asset, describe
 from hubframe.assets.block_data import Horizon, Past
 from hubframe.assets.fields import Instant, Varies, marker
 from hubframe.assets.registry import find_role
+from hubframe.assets.sizing import Sizing
 from hubframe.case.controls import States, bind_controls, bus_pair, free_switches, new_switch
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
@@ -24,6 +25,31 @@ from hubframe.case.time_axis import Time, local_moment
 from hubframe.errors import InputError, listing
 from hubframe.network import Feeder, Grid, Network
 from hubframe.network.controls import switch_state, with_switches
+
+
+@dataclass(frozen=True)
+class Risk:
+    level: float = 0.95
+    weight: float = 0.0
+
+    def cvar(self, costs: Floats, probabilities: Floats) -> float:
+        """The mean of the worst 1 - level of the outcomes."""
+        order, tail = np.argsort(-costs), 1 - self.level
+        return float(np.diff(np.minimum(np.cumsum(probabilities[order]), tail), prepend=0) @ costs[order] / tail)
+
+    def objective(self, costs: Floats, probabilities: Floats) -> float:
+        return (1 - self.weight) * float(probabilities @ costs) + self.weight * self.cvar(costs, probabilities)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    probability: float
+    case: "ResolvedCase"
+    shared_steps: int
+    """So many first steps have the decisions of the first scenario."""
+    values: Mapping[str, Any]
+    """What it changes of the case as given."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +66,36 @@ class ResolvedCase:
     in_service_later: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
     """In a window: `in_service` in the steps after it, for the units that are then ever out of service."""
     branches: States = dataclasses.field(default_factory=dict)
+    sizing: Mapping[str, Sizing] = dataclasses.field(default_factory=dict)
+    scenarios: tuple[Scenario, ...] = ()
+    risk: Risk = Risk()
 
     def horizon(self, model: Any, history: Mapping[str, Past], reaches_end: bool) -> Horizon:
-        index, hours, has_network = self.time.index, self.time.hours, self.grid is not None
-        return Horizon(model, index, hours, history, reaches_end, self.in_service_later, has_network, self.branches)
+        about_units = self.in_service_later, self.grid is not None, self.branches, self.sizing
+        return Horizon(model, self.time.index, self.time.hours, history, reaches_end, *about_units)
 
     def refuse_too_large(self, steps: int | None = None, remedy: str | None = None) -> None:
         """For one model of so many steps, by default of all."""
         usual = "Give a shorter --window or --lookahead." if steps else "Solve it in windows, as with --window 24h."
+        remedy = "Give fewer scenarios, or a shorter horizon." if self.scenarios else remedy or usual
+        self.refuse_size(steps or len(self.time), len(self.scenarios) or 1, MOST_IN_A_MODEL, remedy)
+
+    def refuse_size(self, steps: int, scenarios: int, most: int, remedy: str) -> None:
         buses = len(self.grid.buses) if self.grid else 1
-        check_size(self.origin, steps or len(self.time), buses, len(self.units), MOST_IN_A_MODEL, remedy or usual)
+        check_size(self.origin, steps, buses, len(self.units), most, remedy, scenarios)
+
+    def refuse_scenarios(self, job: str) -> None:
+        if self.scenarios:
+            remedy = f'Choose one, with --scenario or as in case.scenario("{self.scenarios[0].name}").'
+            raise self.origin.error(["scenarios"], f"{job} cannot take a case with scenarios. {remedy}")
+
+    def refuse_open_sizes(self, job: str) -> None:
+        if names := [name for name, sizing in self.sizing.items() if sizing.copies is None]:
+            remedy = "Size it first and pass --sizes-from that result, or give `copies` under sizing."
+            raise self.origin.error(["sizing"], f"{job} cannot choose the sizing of {listing(names, 4)}. {remedy}")
+
+    def cannot_size(self, name: str, reason: str) -> InputError:
+        return self.origin.error(["sizing", name], f"{describe(name, self.units[name])} cannot be sized: {reason}.")
 
     @cached_property
     def supply_buses(self) -> list[str]:
@@ -113,7 +159,11 @@ class ResolvedCase:
             if name in self.in_service_later or not unit.in_service[first + count :].all()
         }
         time = self.time.window(first, count)
-        return self.with_units(units, time=time, cost_losses=cost_losses, in_service_later=later)
+        scenarios = tuple(
+            replace(own, case=own.case.window(first, count), shared_steps=min(max(own.shared_steps - first, 0), count))
+            for own in self.scenarios
+        )
+        return self.with_units(units, time=time, cost_losses=cost_losses, in_service_later=later, scenarios=scenarios)
 
     def with_units(self, units: Mapping[str, Asset], **changes: Any) -> "ResolvedCase":
         """Other values for units at the same buses, which spares a second topology check."""

@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from hubframe.errors import InputError
 from hubframe.model.model import build_model
 from hubframe.network import Network, read_grid
 from hubframe.workflows.dispatch import read_positions
+from hubframe.workflows.scenarios.search import naming
 
 
 def check(options: Namespace) -> None:
@@ -41,6 +42,10 @@ def _check_network(source: str) -> dict[str, Any]:
 def _check_case(case: ResolvedCase) -> dict[str, Any]:
     """The base flow has the loads and fixed injections of the step with the most load, and every other unit idle."""
     case.refuse_too_large(remedy="Run it with --window 24h, and check a part of it with --set time.steps=24.")
+    for scenario in case.scenarios:
+        with naming(scenario):
+            build_model(scenario.case, "copperplate")
+    several, case = {"scenarios": len(case.scenarios)} if case.scenarios else {}, replace(case, scenarios=())
     built = build_model(case, "copperplate")
     fixed = {
         name: p + 1j * q
@@ -51,7 +56,11 @@ def _check_case(case: ResolvedCase) -> dict[str, Any]:
     given = {name: power for name, power in fixed.items() if case.units[name].role == "network_injection"}
     demand = sum((power.real for power in loads.values()), np.zeros(built.steps))
     step = int(demand.argmax())
-    figures = {"steps": built.steps, "assets": len(case.units), "peak_time": case.time.index[step].isoformat()}
+    figures = {
+        "steps": built.steps,
+        "assets": len(case.units),
+        "peak_time": case.time.index[step].isoformat(),
+    } | several
     if case.grid is None or case.feeder is None:
         return asdict(BaseFlow(1, float(demand[step]), ())) | figures | {"notes": [*case.notes, *built.notes]}
 
@@ -83,7 +92,7 @@ def _check_case(case: ResolvedCase) -> dict[str, Any]:
 
 
 def _lines(source: str, figures: dict[str, Any]) -> list[str]:
-    size = [f"{figures[key]} {key}" for key in ("steps", "assets", "buses", "branches") if key in figures]
+    size = [f"{figures[key]} {key}" for key in ("steps", "scenarios", "assets", "buses", "branches") if key in figures]
     peak = f" at its peak, {figures['peak_time']}" if "peak_time" in figures else ""
     rows = [("Size", ", ".join(size).replace(", 1 buses", ", one bus")), ("Load", f"{figures['load_mw']:.6g} MW{peak}")]
     if figures["losses_mw"] is not None:

@@ -2,11 +2,13 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from hubframe.case.case import Case
 from hubframe.case.case_file import read_case
 from hubframe.errors import InputError
+from hubframe.io.files_read import note_read
 from hubframe.io.yaml_file import parse_value
 
 
@@ -21,7 +23,27 @@ def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:
 
 
 def case_of(options: Namespace) -> Case:
-    return read_case(options.case, assignments("--set", options.set))
+    values = assignments("--set", options.set)
+    if options.sizes_from is not None and options.scenario is None:
+        # Typical days need not fit the horizon that --set gives.
+        values = {"scenarios": None, "risk": None} | values
+    case = read_case(options.case, values)
+    if options.scenario is not None:
+        case = case.scenario(options.scenario)
+    if options.sizes_from is None:
+        return case
+    from hubframe.results import read_result
+
+    note_read(Path(options.sizes_from) / "result.nc")
+    return case.with_sizes(read_result(options.sizes_from).sizes)
+
+
+def schedule_of(options: Namespace, path: str) -> Any:
+    """The path itself, or the scenario that --scenario names of a result that has several."""
+    from hubframe.workflows.schedules.read import result_behind
+
+    result = None if options.scenario is None else result_behind(path)
+    return result.scenario(options.scenario) if result and "scenarios" in result.summary else path
 
 
 def search_settings(options: Namespace) -> dict[str, Any]:

@@ -41,9 +41,13 @@ def make_parser() -> argparse.ArgumentParser:
     _verbose(run)
     _windows(run)
     run.add_argument("--start-from", metavar="DIR", help="take the initial state from this earlier result")
+    run.add_argument("--start-from-scenario", metavar="NAME", help="of that result's scenarios, the one that happened")
     run.add_argument("--at", metavar="TIME", help="with --start-from, begin at this time (default: the case's start)")
     run.add_argument(
         "--measured", action="append", default=[], metavar="NAME=VALUE", help="initial state: cell.energy_mwh=1.2"
+    )
+    run.add_argument(
+        "--value-of-information", action="store_true", help="also solve for the mean, and with perfect foresight"
     )
 
     validate = command("validate", "run:validate", "check a schedule from anywhere against a case")
@@ -84,6 +88,22 @@ def make_parser() -> argparse.ArgumentParser:
     _search(outages)
     _cluster(outages)
 
+    stress = command("stress", "studies:stress", "find how often forecast errors make a schedule break a limit")
+    _case(stress)
+    stress.add_argument("result", help="the result folder of that case, or a schedule as for validate")
+    stress.add_argument(
+        "--error", action="append", required=True, metavar="PATH=SHARE", help="standard deviation: 'assets.*.p_mw=0.1'"
+    )
+    stress.add_argument("--samples", type=int, default=1000, metavar="N", help="draws (default: 1000)")
+    stress.add_argument(
+        "--correlation", type=float, default=0, metavar="SHARE", help="between assets' errors (default: 0)"
+    )
+    stress.add_argument(
+        "--correlation-hours", type=float, default=0, metavar="HOURS", help="how long an error lasts (default: 0)"
+    )
+    stress.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
+    _output(stress, "stress", "study.html")
+
     types = command("types", "types:types", "list the asset types, or the fields of one")
     types.add_argument("type", nargs="?")
     types.add_argument("--markdown", action="store_true", help="print the reference as Markdown")
@@ -108,6 +128,8 @@ def _case(parser: argparse.ArgumentParser, text: str = "the case file") -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="PATH=VALUE", help="change a value: assets.cell.capacity_mwh=3"
     )
+    parser.add_argument("--scenario", metavar="NAME", help="take this one of the scenarios, of the case and the result")
+    parser.add_argument("--sizes-from", metavar="DIR", help="take the sizes that this result chose, and no scenarios")
 
 
 def _output(parser: argparse.ArgumentParser, folder: str, page: str = "report.html") -> None:

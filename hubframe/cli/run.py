@@ -6,7 +6,7 @@ from pathlib import Path
 
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION, INTERRUPTED
-from hubframe.cli.inputs import assignments, case_of, search_settings
+from hubframe.cli.inputs import assignments, case_of, schedule_of, search_settings
 from hubframe.execution.checkpoints import Checkpoints
 from hubframe.io.files_read import note_read
 from hubframe.io.folder import claim_folder, write_files
@@ -17,6 +17,11 @@ from hubframe.results import RESULT_FILES, comparison_text, write_comparison
 def run(options: Namespace) -> int:
     case = case_of(options)
     given = {name: getattr(options, name) for name in ("model", "window", "lookahead", "start_from", "at")}
+    given["value_of_information"] = options.value_of_information
+    if options.start_from_scenario is not None:
+        if options.start_from is None:
+            raise hf.InputError("--start-from-scenario names a scenario of an earlier result. Give it by --start-from.")
+        given["start_from"] = hf.read_result(options.start_from).scenario(options.start_from_scenario)
     given |= search_settings(options) | {"measured": assignments("--measured", options.measured)}
     with claim_folder(options.out, _files(options)):
         code = deliver(options, lambda: hf.solve(case, checkpoints=options.out, **given))
@@ -28,13 +33,13 @@ def run(options: Namespace) -> int:
 def validate(options: Namespace) -> int:
     case = case_of(options)
     _note_schedule(options)
-    return deliver(options, lambda: hf.validate(case, options.schedule))
+    return deliver(options, lambda: hf.validate(case, schedule_of(options, options.schedule)))
 
 
 def repair(options: Namespace) -> int:
     case = case_of(options)
     _note_schedule(options)
-    return deliver(options, lambda: hf.repair(case, options.schedule, **search_settings(options)))
+    return deliver(options, lambda: hf.repair(case, schedule_of(options, options.schedule), **search_settings(options)))
 
 
 def _note_schedule(options: Namespace) -> None:

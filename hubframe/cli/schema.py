@@ -9,7 +9,9 @@ from pydantic import BaseModel
 
 from hubframe.assets.asset import Asset
 from hubframe.assets.fields import PROFILE_SCHEMA
+from hubframe.assets.sizing import Sizing
 from hubframe.case.case_file import FORMAT
+from hubframe.case.scenarios import Entry, RiskSection
 from hubframe.case.series.column import Column
 from hubframe.case.time_axis import Time
 from hubframe.cli.reference import json_schema, summary
@@ -48,7 +50,7 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
     definitions: dict[str, Any] = {
         "profile": {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}, {"$ref": "#/$defs/Column"}]}
     }
-    for section in (Time, Network, Column):
+    for section in (Time, Network, Column, Entry, RiskSection, Sizing):
         definitions |= _definitions(section, section.__name__, "")
     for model, field in _NETWORK_PROFILES:
         definitions[model]["properties"][field] |= _PROFILE
@@ -81,9 +83,16 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
             "time": {"$ref": "#/$defs/Time"},
             "network": {"anyOf": [{"$ref": "#/$defs/Network"}, {"type": ["string", "null"]}]},
             "assets": {"type": ["object", "null"], "additionalProperties": asset},
+            "scenarios": {"type": ["object", "null"], "additionalProperties": _or_null("Entry")},
+            "risk": _or_null("RiskSection"),
+            "sizing": {"type": ["object", "null"], "additionalProperties": _or_null("Sizing")},
         },
         "$defs": definitions,
     }
+
+
+def _or_null(name: str) -> dict[str, Any]:
+    return {"anyOf": [{"$ref": f"#/$defs/{name}"}, {"type": "null"}]}
 
 
 def _definitions(cls: type[BaseModel], name: str, prefix: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`hubframe sweep` and `hubframe outages`."""
+"""`hubframe sweep`, `hubframe outages` and `hubframe stress`."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 
 import hubframe as hf
 from hubframe.cli import FAILS_VALIDATION, NO_SCHEDULE
-from hubframe.cli.inputs import case_of, search_settings
+from hubframe.cli.inputs import assignments, case_of, schedule_of, search_settings
 from hubframe.execution.checkpoints import Checkpoints, Kind
 from hubframe.io.files_read import note_read
 from hubframe.io.folder import claim_folder
@@ -25,7 +25,17 @@ def sweep(options: Namespace) -> int:
 
 def outages(options: Namespace) -> int:
     case, fault = case_of(options), {"hours": options.hours, "line": options.line}
-    return _deliver(options, "fault", lambda: hf.outages(case, options.result, **fault, **_shared(options)))
+    result = schedule_of(options, options.result)
+    return _deliver(options, "fault", lambda: hf.outages(case, result, **fault, **_shared(options)))
+
+
+def stress(options: Namespace) -> None:
+    case, errors = case_of(options), assignments("--error", options.error)
+    how = {name: getattr(options, name) for name in ("samples", "correlation", "correlation_hours", "seed")}
+    with claim_folder(options.out, STUDY_FILES):
+        study = hf.stress(case, schedule_of(options, options.result), errors, **how)
+        study.write(options.out, report=options.report)
+    print(f"{study}\nWritten to {options.out}")
 
 
 def _grid(texts: list[str]) -> dict[str, Any]:

@@ -38,9 +38,9 @@ def case_fingerprint(case: ResolvedCase) -> str:
     classes = [cls for cls in dict.fromkeys(bases) if cls not in Asset.__mro__]
     grid = None if case.grid is None else case.grid.to_json()
     code = [(_module_text(cls.__module__), _members(cls)) for cls in classes]
-    return fingerprint(
-        _versions(), case.time.model_dump(mode="json"), case.units, case.cost_losses, grid, case.branches, code
-    )
+    scenarios = [(own.name, own.probability, own.shared_steps, case_fingerprint(own.case)) for own in case.scenarios]
+    time, planning = case.time.model_dump(mode="json"), (case.sizing, scenarios, case.risk)
+    return fingerprint(_versions(), time, case.units, case.cost_losses, grid, case.branches, planning, code)
 
 
 @cache

@@ -54,7 +54,7 @@ def add_squares(builder: Builder) -> None:
     for square in squares:
         # Cuts at the ends of the range keep the first LP bounded.
         ends = np.clip(square.x.span(lower, upper), -_FAR, _FAR)
-        zero, one = Terms.of_constant(0.0), Terms.of_constant(1.0)
+        zero, divisor = Terms.of_constant(0.0), square.divisor or Terms.of_constant(1.0)
         slopes = ((ends[0], 0.0), (ends[1], 0.0))
         builder.cones.append(
             ConeFamily(
@@ -62,7 +62,7 @@ def add_squares(builder: Builder) -> None:
                 square.x,
                 zero,
                 Terms.of_labels(square.epigraph),
-                one,
+                divisor,
                 sizes=partial(_sizes, square.x),
                 slopes=slopes,
             )

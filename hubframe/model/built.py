@@ -82,6 +82,15 @@ class BuiltModel(AssetModel):
         """Those columns that are a unit's net injection."""
         return {f"{n}.{injection_column(c)}" for b in self.blocks for c in b.injections for n in b.names}
 
+    def ahead_columns(self) -> set[str]:
+        """Those columns that are decided before a scenario is known."""
+        return {
+            f"{name}.{quantity}"
+            for block in self.blocks
+            for quantity in block.columns().keys() & {key for key, own in block.variables.items() if own.ahead}
+            for name in block.names
+        }
+
     def position_columns(self) -> dict[str, float]:
         """Those columns that change the network, each with its value before the first step."""
         return {
@@ -94,7 +103,7 @@ class BuiltModel(AssetModel):
 
     def tidy(self, x: Floats, program: Program) -> Floats:
         """Lowers the variables that only bound a square or a peak to their true values, unless a rule holds them up."""
-        values = [(square.epigraph, square.x.value(x) ** 2) for block in self.blocks for square in block.squares]
+        values = [(square.epigraph, square.value(x)) for block in self.blocks for square in block.squares]
         values += [(peak.labels, peak.value(x)) for block in self.blocks for peak in block.peaks]
         scaling = Scaling.of(program) if values else None
         for labels, value in values:

@@ -57,7 +57,9 @@ class DryRuns:
         self._known: dict[tuple[str, str | None, int], DryRun | None] = {}
 
     def change(self, block: BlockData, field: str, sign: int) -> Change | None:
-        """None if the field is no number, the block uses linopy directly, or it cannot be built so."""
+        """None if the field is no number, the block uses linopy directly or has copies, or it cannot be built so."""
+        if block.copies is not None:
+            return None
         values = [getattr(unit, field) for unit in block.units.values()]
         if any(isinstance(value, bool) or not isinstance(value, Real | np.ndarray) for value in values):
             return None

@@ -17,6 +17,7 @@ from hubframe.algebra.terms import Terms
 from hubframe.assets.block import Block
 from hubframe.assets.block_data import Past
 from hubframe.assets.building import build_blocks, time_axis
+from hubframe.assets.copies import CannotSize
 from hubframe.case.case import Case, resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError, suggest
@@ -92,6 +93,7 @@ def build_model(
     `amend` is called after each type's own `build`, with the same block.
     """
     model = model_name(model)
+    case.refuse_scenarios("One linopy model")
     if not case.units:
         raise case.origin.error(["assets"], "the case has no assets. `hubframe types` lists what it can have.")
     if balance_power:
@@ -99,7 +101,10 @@ def build_model(
     began, feeder = time.perf_counter(), case.feeder
     with strict_arithmetic():
         horizon = case.horizon(SharedModel(), history or {}, reaches_end)
-        builder = Builder(case, horizon, build_blocks(horizon, case.units, amend))
+        try:
+            builder = Builder(case, horizon, build_blocks(horizon, case.units, amend))
+        except CannotSize as refusal:
+            raise case.cannot_size(*refusal.args) from None
         carriers.carriers_of_pools(builder)
         if not is_window:
             carriers.check_supplies(builder)

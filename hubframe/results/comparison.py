@@ -16,6 +16,7 @@ from hubframe.results.report import asset_charts, charts
 from hubframe.results.report.charts import Chart, figure_label
 from hubframe.results.report.page import write_page
 from hubframe.results.result import Result
+from hubframe.results.scenarios import expected
 from hubframe.results.wording import money, number
 
 _AC_FIGURES = ("realised_cost", "losses_mwh", "v_min_pu", "v_max_pu")
@@ -73,7 +74,7 @@ def comparison_text(results: Mapping[str, Result]) -> str:
 def write_comparison(results: Mapping[str, Result], path: str | os.PathLike[str]) -> None:
     """Write the comparison as one HTML file that works offline."""
     table = compare(results)
-    datasets = {str(name): result.dataset for name, result in results.items()}
+    datasets = {str(name): expected(result.dataset) for name, result in results.items()}
     by_kind = {name: asset_charts.cost_table(dataset).sum() for name, dataset in datasets.items()}
     by_asset = {name: asset_charts.cost_table(dataset).sum(axis=1) for name, dataset in datasets.items()}
     sections: dict[str, list[Any]] = {

@@ -14,9 +14,10 @@ import xarray as xr
 
 from hubframe.errors import InputError, listing
 from hubframe.io.folder import differs_from_written
+from hubframe.results.scenarios import SCENARIO, SCENARIO_FORMAT, has_scenarios, one_scenario
 
-FORMAT = 1
-"""The layout of the Dataset. It rises only when an older release would misread a newer file."""
+FORMAT, LATEST_FORMAT = 1, SCENARIO_FORMAT
+"""The layout of the Dataset. A file has a later one only where an older release would misread it."""
 
 # A checksum follows the netCDF data, where other readers pass over it. So it stays with a copy of the file.
 _CHECKSUM_MARK = b"hubframe sha256:"
@@ -108,15 +109,23 @@ def check_format(dataset: xr.Dataset, source: str) -> None:
     found = dataset.attrs.get("format")
     if not isinstance(found, int | np.integer) or found < 1:
         raise InputError(f"{source} is not a hubframe result: it has no format number. Give the folder of a run.")
-    if found > FORMAT:
+    if found > LATEST_FORMAT:
         raise InputError(
-            f"{source} is in result format {found}, and this hubframe reads formats up to {FORMAT}. "
+            f"{source} is in result format {found}, and this hubframe reads formats up to {LATEST_FORMAT}. "
             "Upgrade hubframe to open it."
         )
 
 
 def check_layout(dataset: xr.Dataset, source: str) -> None:
     check_format(dataset, source)
+    if has_scenarios(dataset):
+        try:
+            _ = read_summary(dataset)["scenarios"]
+            dataset = one_scenario(dataset, dataset[SCENARIO].values[0])
+        except (ValueError, TypeError, LookupError):
+            raise InputError(
+                f"{source} is not a whole result; its scenarios are damaged. Run the case again."
+            ) from None
     layout = _VARIABLES | (_NETWORK_VARIABLES if "bus" in dataset.dims else {})
     faults = [name for name in _ATTRIBUTES if name not in dataset.attrs]
     for dims, variables in layout.items():

@@ -20,6 +20,7 @@ from hubframe.results import wording
 from hubframe.results.plots import Plots
 from hubframe.results.positions import switching_plan
 from hubframe.results.report.report import write_report
+from hubframe.results.scenarios import SCENARIO, has_scenarios, one_scenario, refuse_scenarios
 from hubframe.results.to_pandapower import net_of_step
 
 RESULT_FILES = ("summary.json", "schedule.csv", "buses.csv", "lines.csv", "prices.csv", "result.nc", "report.html")
@@ -93,14 +94,31 @@ class Result:
         return wording.passed(self.summary)
 
     @property
+    def sizes(self) -> dict[str, float]:
+        """By asset, the number of copies that a run with `sizing` chose."""
+        return dict(self.summary.get("sizing") or {})
+
+    def scenario(self, name: str) -> "Result":
+        """One of its scenarios, as an ordinary result."""
+        return Result(one_scenario(self._dataset, name))
+
+    def _table(self, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+        """With scenarios, theirs one after the other."""
+        if not has_scenarios(self._dataset):
+            return make(self._dataset)
+        tables = {name: make(one_scenario(self._dataset, name)) for name in data.names(self._dataset, SCENARIO)}
+        table = pd.concat({name: own for name, own in tables.items() if len(own)} or tables, names=[SCENARIO])
+        return table if "time" in table.index.names else table.reset_index(SCENARIO).reset_index(drop=True)
+
+    @property
     def schedule(self) -> pd.DataFrame:
-        """A row for each step and a column for each "<asset>.<quantity>". Supply is positive."""
-        return data.wide_table(self._dataset, "schedule")
+        """A row for each step, of each scenario, and a column for each "<asset>.<quantity>". Supply is positive."""
+        return self._table(lambda dataset: data.wide_table(dataset, "schedule"))
 
     @property
     def buses(self) -> pd.DataFrame:
         """Voltages and the marginal price of power, a row for each step and bus; then `name`, if buses have names."""
-        table = data.long_table(self._dataset, ("bus",), ("vm_pu", "vm_ac_pu", "price"))
+        table = self._table(lambda dataset: data.long_table(dataset, ("bus",), ("vm_pu", "vm_ac_pu", "price")))
         if named := data.bus_names(self._dataset):
             table["name"] = table["bus"].map(named).fillna("")
         return table
@@ -109,25 +127,27 @@ class Result:
     def lines(self) -> pd.DataFrame:
         """AC flows, a row for each step and line or transformer."""
         values = ("p_from_mw", "q_from_mvar", "loss_mw", "loading_percent")
-        return data.long_table(self._dataset, ("branch", "from_bus", "to_bus"), values)
+        return self._table(lambda dataset: data.long_table(dataset, ("branch", "from_bus", "to_bus"), values))
 
     @property
     def prices(self) -> pd.DataFrame:
         """Marginal prices per MWh of each carrier, and of "power.<bus>". NaN where there is no meaningful one."""
-        return data.price_table(self._dataset)
+        return self._table(data.price_table)
 
     @property
     def switching(self) -> pd.DataFrame:
         """The switching plan: a row for each operation of a switch, tap or bank, in the order to make them in."""
-        return switching_plan(self._dataset)
+        return self._table(switching_plan)
 
     @property
     def plot(self) -> Plots:
         """The report's figures, as plotly figures: `result.plot.dispatch("heat").show()`."""
+        refuse_scenarios(self._dataset, "A figure")
         return Plots(self._dataset)
 
     def to_pandapower(self, step: int | str | datetime) -> Any:
         """A step, given by number or time, as a solved pandapower net with an element named after each asset."""
+        refuse_scenarios(self._dataset, "A pandapower net")
         return net_of_step(self._dataset, data.step_position(self._dataset, step))
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:

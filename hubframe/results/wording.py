@@ -85,13 +85,17 @@ def span(times: pd.DatetimeIndex, step_hours: float, first: int, last: int) -> s
 
 def terminal_summary(summary: Summary, times: pd.DatetimeIndex, step_hours: float) -> str:
     def at(entry: dict[str, Any]) -> str:
-        return f"{local_moment(entry['time'], times)}  " if entry.get("time") else ""
+        scenario = f"{entry['scenario']}  " if "scenario" in entry else ""
+        return scenario + (f"{local_moment(entry['time'], times)}  " if entry.get("time") else "")
 
     ac = summary["ac"]
     model = f" ({summary['model']} model)" if summary.get("model") else ""
     lines = [verdict(summary)]
     lines += _block("Status", [summary["status"] + model, *filter(None, [summary.get("reason")])])
     lines += _block("Cost", [_cost_line(summary)])
+    lines += _block("Scenarios", scenario_lines(summary))
+    sizes = [f"{number(copies)} × {name}" for name, copies in (summary.get("sizing") or {}).items()]
+    lines += _block("Sizes", sizes[: 2 * WORST_FEW], len(sizes))
     lines += _block("AC", _ac_lines(ac))
     lines += _block(
         "Violations",
@@ -134,6 +138,21 @@ def repair_line(summary: Summary) -> str:
     if is_missing(before) or is_missing(after):
         return moved
     return f"{moved}; the cost goes from {money(before)} to {money(after)} ({after - before:+z,.2f})"
+
+
+def scenario_lines(summary: Summary) -> list[str]:
+    if not (scenarios := summary.get("scenarios")):
+        return []
+    low, high = (pick(scenarios, key=lambda name: scenarios[name]["cost"]) for pick in (min, max))
+    ends = [f"{money(scenarios[name]['cost'])} ({name})" for name in (low, high)]
+    risk, mean, saving = summary["risk"], summary.get("mean_plan_cost"), summary.get("perfect_foresight_saving")
+    lines = [
+        f"{len(scenarios):,}, with costs from {ends[0]} to {ends[1]}",
+        f"expected cost {money(summary['expected_cost'])}; CVaR at {risk['level']:g} is {money(summary['cvar'])}, "
+        f"with a weight of {risk['weight']:g}",
+    ]
+    lines += [f"planning for the mean would cost {money(mean)}"] * (mean is not None)
+    return lines + [f"perfect foresight would save {money(saving)}"] * (saving is not None)
 
 
 def _cost_line(summary: Summary) -> str:

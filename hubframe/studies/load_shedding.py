@@ -187,5 +187,6 @@ class _LoadShedding:
         """At the actual voltage, and in a dark island at the nominal one."""
         if (rise := self._block.variables.get(VOLTAGE)) is None:
             return Terms.of_constant(own.const)
-        slope = (own.coeffs * (own.labels == rise.labels[..., None])).sum(axis=-1)
-        return (Terms.of_labels(rise.labels) + self._writer.terms(1 - self._m.energised)) * slope + own.const
+        slope: Floats = (own.coeffs * (own.labels == rise.labels[..., None])).sum(axis=-1)
+        dark = self._writer.terms(1 - self._m.energised)
+        return (Terms.of_labels(rise.labels) + dark) * slope + Terms.of_constant(own.const)

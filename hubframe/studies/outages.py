@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.assets.block_data import POWER, REACTIVE
-from hubframe.case.case import Case, resolved
+from hubframe.case.case import Case
 from hubframe.case.places import Origin
 from hubframe.case.resolved import ResolvedCase
 from hubframe.diagnostics.infeasibility import could_form_grid
@@ -31,6 +31,7 @@ from hubframe.workflows.assemble import describe_case
 from hubframe.workflows.horizon.state import History, Record, Source, as_result, known_states, state_labels
 from hubframe.workflows.horizon.time_coupling import refuse_unsplittable, row_steps
 from hubframe.workflows.horizon.window_check import WindowCheck
+from hubframe.workflows.ordinary_case import ordinary_case
 from hubframe.workflows.single_solve import solve_once
 
 _JOB = "An outage study"
@@ -58,8 +59,9 @@ def outages(
     `result` may be a folder. The other arguments are as for `sweep`.
     """
     settings, cluster = Settings(gap, time_limit, threads, solver=solver), Cluster(workers, scheduler, threads)
-    dataset = as_result(result).dataset
-    whole = _from_start_of(dataset, resolved(case))
+    own = ordinary_case(case, result := as_result(result), _JOB)
+    dataset = result.dataset
+    whole = _from_start_of(dataset, own)
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]
     island, grid_notes = _faulted(whole, line)
     keys, depth, window_check = _states(whole, island, dataset)

@@ -26,7 +26,7 @@ _MOST_ROWS_PRINTED = 24
 
 
 class Study:
-    """What `sweep` and `outages` return: a row for each run, or for each fault."""
+    """What `sweep`, `outages` and `stress` return: a row for each run, fault or step."""
 
     __slots__ = ("_dataset",)
 
@@ -53,7 +53,7 @@ class Study:
         return list(json.loads(self._dataset.attrs[attribute]))
 
     def plot(self, column: str | None = None) -> "Figure":
-        """A plotly figure of a column of the table; by default a sweep's cost, or all unserved energy."""
+        """A plotly figure of a column of the table; by default a sweep's cost, unserved energy, or violations."""
         from plotly.graph_objects import Figure
 
         if column is not None and column not in self._listed("figures"):

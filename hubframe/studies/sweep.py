@@ -21,11 +21,11 @@ from hubframe.execution.fingerprint import case_fingerprint, fingerprint
 from hubframe.io.files_read import tracking_reads
 from hubframe.model.power_flow.choice import model_name
 from hubframe.results import FORMAT
+from hubframe.results.scenarios import expected
 from hubframe.solver import Settings
 from hubframe.studies.study import Study
 from hubframe.studies.variants import Row, read_variants
 from hubframe.workflows.horizon.rolling import Windows
-from hubframe.workflows.horizon.state import Start
 from hubframe.workflows.solve import solve_resolved
 
 _FIGURES = ("cost", "bound", "gap", "realised_cost", "v_min_pu", "v_max_pu", "losses_mwh")
@@ -103,12 +103,14 @@ def _paths(rows: Sequence[Row]) -> list[str]:
 
 def _run(case: ResolvedCase, model: str, settings: Settings, windows: Windows | None) -> xr.Dataset:
     try:
-        result = solve_resolved(case, model, settings, windows, Start())
+        result = solve_resolved(case, model, settings, windows)
     except HubframeError as error:
         return failure(error)
     summary = result.summary
     attrs = {name: (summary | summary["ac"])[name] for name in ("status", *_FIGURES, "cost_by_asset", "cost_by_kind")}
-    schedule = result.dataset["schedule"].reset_coords(drop=True)
+    attrs["more"] = {name: summary[name] for name in ("expected_cost", "cvar") if name in summary}
+    attrs["more"] |= {f"sizing.{name}".replace("/", "_"): copies for name, copies in result.sizes.items()}
+    schedule = expected(result.dataset)["schedule"].reset_coords(drop=True)
     return schedule.to_dataset().assign_attrs(attrs, reason=summary["reason"] or "", passed=result.passed)
 
 
@@ -116,13 +118,16 @@ def _collect(rows: Sequence[Row], outcomes: Sequence[xr.Dataset], zone: str) -> 
     facts = [outcome.attrs for outcome in outcomes]
     # netCDF allows no slash in a name.
     varied = {path.replace("/", "_"): ("run", _labels(rows, path)) for path in _paths(rows)}
+    facts = [fact | fact.get("more", {}) for fact in facts]
+    more = dict.fromkeys(name for fact in facts for name in fact.get("more", {}) if name not in varied)
+    figures = [*_FIGURES, *more]
     columns: dict[str, Any] = {
         "status": np.array([fact["status"] for fact in facts], dtype=object),
         "passed": np.array([fact.get("passed", False) for fact in facts]),
-        **{name: np.array([fact.get(name) for fact in facts], dtype=float) for name in _FIGURES},
+        **{name: np.array([fact.get(name) for fact in facts], dtype=float) for name in figures},
         "reason": np.array([fact["reason"] for fact in facts], dtype=object),
     }
-    lists = {"columns": [*varied, *columns], "varied": list(varied), "figures": _FIGURES, "notes": []}
+    lists = {"columns": [*varied, *columns], "varied": list(varied), "figures": figures, "notes": []}
     dataset = xr.Dataset(
         {name: ("run", column) for name, column in columns.items()},
         coords={"run": np.arange(len(rows)), **varied},

@@ -17,6 +17,7 @@ from hubframe.io.yaml_file import parse_value
 
 Row = dict[str, Any]
 MOST_RUNS = 100_000
+_PATHS = ("assets.", "network", "time.", "scenarios.", "risk.", "sizing.")
 _EXAMPLE = '{"assets.cell.capacity_mwh": [1, 2, 3]}'
 
 
@@ -65,7 +66,7 @@ def _from_grid(grid: Mapping[str, Any]) -> list[Row]:
 def _from_file(path: Path) -> list[Row]:
     """The first row that starts with a path is the header. An empty cell keeps the case's own value."""
     sheet = read_sheet(path)
-    is_header = [any(str(cell).startswith(("assets.", "network", "time.")) for cell in row) for row in sheet.cells[:50]]
+    is_header = [any(str(cell).startswith(_PATHS) for cell in row) for row in sheet.cells[:50]]
     if not any(is_header):
         raise InputError(f"{path} has no row of paths. Head each column with one, such as assets.cell.capacity_mwh.")
     # Not Sheet.table, which would take a last row of words for a footer, and a first one for units.

@@ -13,6 +13,7 @@ from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import type_name
 from hubframe.assets.block_data import POWER, BlockData, injection_column
 from hubframe.assets.building import time_axis
+from hubframe.assets.copies import summed_past
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.built import BuiltModel
 from hubframe.model.carriers import carriers_of_pools
@@ -172,7 +173,7 @@ def _memory(built: BuiltModel, x: Floats) -> dict[str, Any]:
     horizon = built.horizon
     entries = []
     for block in built.blocks:
-        for key, past in block.past.items():
+        for key, past in summed_past(block.past, block.copies.value(x) if block.copies else 1).items():
             entries += [(key, ago, value) for ago, value in zip(past.hours_ago, past.values, strict=True)]
         for quantity in sorted(block.cyclic):
             last = x[block.variables[quantity].labels[:, -1]]

@@ -13,10 +13,13 @@ from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 from hubframe.program.solution import LogEntry, Solution, Status, Stop
 from hubframe.results import Result
+from hubframe.results.wording import count
 from hubframe.solver import Settings
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import Checked
 from hubframe.workflows.summary import finish, grid_forming, listed
+
+_NO_COPIES = 1e-7
 
 
 def result_of(
@@ -26,7 +29,7 @@ def result_of(
     x: Floats,
     checked: Checked,
     explained: Explanation,
-    settings: Settings,
+    reason: str | None,
     timings: Mapping[str, float],
     start_facts: Mapping[str, Any],
 ) -> Result:
@@ -39,7 +42,7 @@ def result_of(
         dataset,
         built.case,
         status=solution.status.name.lower(),
-        reason=_reason(built, program, solution, settings),
+        reason=reason,
         model=built.name,
         bound=solution.bound,
         violations=listed(checked.flow.violations),
@@ -48,6 +51,7 @@ def result_of(
         binding_limits=explained.binding_limits,
         timings=timings,
         **search_record(solution),
+        **({"sizing": _sizes(built, x)} if built.case.sizing else {}),
     )
 
 
@@ -63,18 +67,33 @@ def _logged(entry: LogEntry) -> dict[str, Any]:
     return {"seconds": round(entry.seconds, 3), "stage": str(entry.stage), **known}
 
 
-def _reason(built: BuiltModel, program: Program, solution: Solution, settings: Settings) -> str | None:
+def reason_for(solution: Solution, settings: Settings, model: tuple[BuiltModel, Program] | None = None) -> str | None:
+    """Why the status is not optimal. The `model` that was solved lets it say more."""
     if solution.status is Status.OPTIMAL:
         return None
     if solution.stopped_by is Stop.INTERRUPT:
         return "The search ended before the gap was proven: it was interrupted."
     if solution.stopped_by is Stop.TIME_LIMIT:
         return f"The search ended before the gap was proven: the time limit of {settings.time_limit:g} s was reached."
-    if solution.best and (inexact := len(np.unique(program.cones.step[solution.best.penalty > 0]))):
+    if solution.best and solution.best.penalty.any():
+        inexact = count(len(np.unique(model[1].cones.step[solution.best.penalty > 0])), "step") if model else "places"
         return (
-            f"The gap stays open: in {inexact} step{'s' * (inexact > 1)} the bound may count on line losses "
+            f"The gap stays open: in {inexact} the bound may count on line losses "
             "that cannot occur. The search ended when the cost stopped falling."
         )
-    if len(solution.loose_rows) and (cause := infeasibility.oversized_ratings(built, program, solution)):
+    if model and len(solution.loose_rows) and (cause := infeasibility.oversized_ratings(*model, solution)):
         return f"The gap stays open. {cause}"
     return "The search stalled before the gap was proven."
+
+
+def _sizes(built: BuiltModel, x: Floats) -> dict[str, float]:
+    """A unit with no rating gives the same at any size, so it would run on no copies at all."""
+    sizes = {}
+    for block in built.blocks:
+        if block.copies is not None:
+            name, copies = block.names[0], block.copies.value(x)
+            sizes[name] = round(copies, 0 if built.case.sizing[name].whole else 9) * (copies > _NO_COPIES) + 0.0
+            flows = (np.abs(own.value(x)).max() for own in block.injections.values())
+            if not sizes[name] and max(flows, default=0) > 1e-3 * (built.size_mva or 1):
+                raise built.case.cannot_size(name, "nothing limits one copy, so it runs with none. Give it a rating")
+    return sizes

@@ -29,7 +29,7 @@ def exchange_columns(built: BuiltModel, program: Program) -> Mask:
     follows = np.zeros(program.columns + 1, dtype=bool)
     for block in filter(follows_exchange, built.blocks):
         for variable in block.variables.values():
-            follows[variable.labels] = True
+            follows[variable.labels] = not variable.ahead
     return follows[:-1]
 
 

@@ -22,7 +22,7 @@ from hubframe.solver import Relax, Settings
 from hubframe.solver.clock import Clock
 from hubframe.solver.relaxation import Fixing
 from hubframe.workflows.dispatch import check_solution
-from hubframe.workflows.outcome import result_of
+from hubframe.workflows.outcome import reason_for, result_of
 from hubframe.workflows.starts.positions import PositionStarts
 from hubframe.workflows.starts.voltage_curves import find_segments, within_voltage_limits
 
@@ -48,7 +48,8 @@ def solve_once(
 
     checked = check_solution(built, x, progress=settings.progress)
     timings = {"build": build_seconds, "solve": solve_seconds, "validate": clock.elapsed - solve_seconds}
-    return result_of(built, program, solution, x, checked, explained, settings, timings, start_facts or {}), x
+    reason = reason_for(solution, settings, (built, program))
+    return result_of(built, program, solution, x, checked, explained, reason, timings, start_facts or {}), x
 
 
 def overtime(settings: Settings) -> Clock:
@@ -81,13 +82,18 @@ def search(
         clock.limit = min(clock.limit, clock.elapsed + 2)
     if solution.best is not None:
         return solution, solution.best
-    if solution.stopped_by is Stop.INTERRUPT:
-        raise NoScheduleError("No schedule: the search was interrupted before it found one.")
-    if solution.stopped_by is Stop.TIME_LIMIT:
-        raise NoScheduleError(f"No schedule was found within {settings.time_limit:g} s. Raise the time limit.")
+    raise_if_stopped(solution, settings)
     if solution.status is Status.UNBOUNDED:
         raise NoScheduleError(f"No schedule: {infeasibility.explain_unbounded(built, program, clock)}")
     if solution.status is Status.UNKNOWN and (cause := infeasibility.oversized_ratings(built, program, solution)):
         raise InputError(f"No schedule was found. {cause}")
     opening = "No schedule" if solution.status is Status.INFEASIBLE else "No schedule found, though none is ruled out"
     raise NoScheduleError(f"{opening}: {infeasibility.explain_infeasible(built, program, clock)}")
+
+
+def raise_if_stopped(solution: Solution, settings: Settings) -> None:
+    """For a search that found no schedule."""
+    if solution.stopped_by is Stop.INTERRUPT:
+        raise NoScheduleError("No schedule: the search was interrupted before it found one.")
+    if solution.stopped_by is Stop.TIME_LIMIT:
+        raise NoScheduleError(f"No schedule was found within {settings.time_limit:g} s. Raise the time limit.")

@@ -1,6 +1,6 @@
 """`solve`: in one piece or in windows, from the case's own state or from an earlier result's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -14,7 +14,8 @@ from hubframe.model.power_flow.choice import model_name
 from hubframe.results import Result
 from hubframe.solver import Settings
 from hubframe.workflows.horizon.rolling import RollingHorizon, Windows
-from hubframe.workflows.horizon.state import Source, Start, case_from, find_start, with_ends
+from hubframe.workflows.horizon.state import Source, Start, as_result, case_from, find_start, with_ends
+from hubframe.workflows.scenarios.solve import solve_scenarios
 from hubframe.workflows.single_solve import solve_once
 
 
@@ -34,6 +35,7 @@ def solve(
     progress: bool = True,
     verbose: bool = False,
     solver: str = Settings.solver,
+    value_of_information: bool = False,
 ) -> Result:
     """Schedule a case, or a model from `build`, and check the schedule in AC.
 
@@ -46,8 +48,12 @@ def solve(
 
     `start_from` is an earlier result or its folder. The run takes its state at the case's start, or at the
     later time `at`, where the run then begins. `measured` overrides state, as in {"cell.energy_mwh": 1.2}.
+
+    With scenarios, `value_of_information` adds the cost of planning for the mean, and that of perfect foresight.
     """
     settings = Settings(gap, time_limit, threads, progress, verbose, solver)
+    if value_of_information and (isinstance(case, Model) or not resolved(case).scenarios):
+        raise InputError("The value of information is that of scenarios, and the case has none. Add some.")
     if isinstance(case, Model):
         if measured or any(given is not None for given in (window, lookahead, start_from, at)):
             raise InputError("A built model is solved in one piece, from its own state. Pass the case instead.")
@@ -60,9 +66,12 @@ def solve(
         raise InputError('Give the measured values by name, as in {"cell.energy_mwh": 1.2}.')
     rest = resolved(case) if at is None else case_from(resolved(case), at)
     windows = Windows.parse(rest.time, window, lookahead)
-    return solve_resolved(
-        rest, model_name(model), settings, windows, find_start(rest, start_from, measured or {}), checkpoints
+    if start_from is not None or measured:
+        rest.refuse_open_sizes("A run from an earlier or a measured state")
+    start_of = partial(
+        find_start, source=None if start_from is None else as_result(start_from), measured=measured or {}
     )
+    return solve_resolved(rest, model_name(model), settings, windows, start_of, checkpoints, value_of_information)
 
 
 def solve_resolved(
@@ -70,10 +79,17 @@ def solve_resolved(
     model: str,
     settings: Settings,
     windows: Windows | None,
-    start: Start,
+    start_of: Callable[[ResolvedCase], Start] = lambda _: Start(),
     checkpoints: Folder | None = None,
+    value_of_information: bool = False,
 ) -> Result:
+    if windows is not None:
+        case.refuse_scenarios("A run in windows")
+        case.refuse_open_sizes("A run in windows")
     case.refuse_too_large(windows.kept + windows.lookahead if windows else None)
+    if case.scenarios:
+        return solve_scenarios(case, model, settings, start_of, value_of_information)
+    start = start_of(case)
     if windows is not None:
         with open_checkpoints(checkpoints, "window") as saved:
             return RollingHorizon(case, model, settings, windows, start, saved).run()

@@ -58,7 +58,8 @@ class CommittedUnit(Asset):
 
     def commit(self, m: Block, p_min: Any, p_max: Any) -> tuple[Any, Any]:
         """Add all of the above, and return the variables (on, p). The caller keeps p within its range."""
-        on = m.binary("on", lower=self.must_run * self.in_service * (self.min_down_h == 0), upper=self.in_service)
+        is_held_on = self.must_run * self.in_service * (self.min_down_h == 0)
+        on = m.binary("on", lower=is_held_on, upper=self.in_service, ahead=True)
         p = m.var("p_mw", upper=p_max)
         start, stop, resting = hold_minimum_times(m, self, on)
         if self.must_run:
@@ -70,7 +71,8 @@ class CommittedUnit(Asset):
             initial = self.initial_p_mw if self.initially_on else 0
             # Before the first step, off means no power, and a measured power out of range can still come back into it.
             given = m.initial("p_mw", 0 if initial is None else initial)
-            taken = (m.initial("on", self.initially_on) > 0.5) * given.clip(p_min - ramp, p_max + ramp)
+            was_on = m.initial("on", self.initially_on)
+            taken = given.clip(was_on * (p_min - ramp), was_on * (p_max + ramp))
             rise = p - m.previous(p, initial) - (taken - given) * (m.hour == 0)
             m.require(rise <= ramp * (on - start) + leap * start, "ramp up")
             m.require(-rise <= ramp * (on - start) + leap * stop, "ramp down", where=self.in_service)

@@ -1,16 +1,17 @@
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from hubframe import Asset, BinaryProfile, Block, NonNegativeProfile, NumberOrProfile, PositiveProfile, Profile
 from hubframe_plugins.own_fields import without_own_fields
 
 # The paper's hexagon reaches this far past the rating.
 _REACH = 1.1
-_LATER = ("import_max_mw", "billing_period", "demand_window", "demand_interval_h")
+_LATER: tuple[str, ...] = ("import_max_mw", "billing_period", "demand_window", "demand_interval_h")
+_LATER += ("imbalance_import_price", "imbalance_export_price")
 _FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M"}
 
 
@@ -21,6 +22,10 @@ class PCC(Asset):
     p² + q² <= (connected * s_max)²                             (14)
     cost = price * import - export_price * export               (3)
          + demand_charge * (highest import - peak_so_far), if that is positive, in each billing period
+
+    With imbalance prices, a position is traded ahead at price and export_price, and the difference is settled:
+    p - position = shortfall - surplus
+    cost = the position's + imbalance_import_price * shortfall - imbalance_export_price * surplus
     """
 
     type = "pcc"
@@ -52,6 +57,17 @@ class PCC(Asset):
     """The meter averages over intervals this long, counted from midnight; by default over each step."""
     co2_t_per_mwh: NonNegativeProfile = 0
     """Emissions of imported power."""
+    imbalance_import_price: Profile | None = None
+    """Paid per MWh taken beyond the position. Give both imbalance prices, or neither."""
+    imbalance_export_price: Profile | None = None
+    """Earned per MWh of the position that is not taken."""
+
+    @model_validator(mode="after")
+    def _check_imbalance_prices(self) -> Self:
+        own = without_own_fields(self, *_LATER)
+        if (own.imbalance_import_price is None) != (own.imbalance_export_price is None):
+            raise ValueError("needs both imbalance_import_price and imbalance_export_price, or neither")
+        return self
 
     def build(self, m: Block) -> None:
         own = without_own_fields(self, *_LATER)
@@ -67,10 +83,17 @@ class PCC(Asset):
         m.limit_apparent_power(p, q, rating)
         m.inject("power", p)
         m.inject("reactive", q)
-        m.cost(self.price * bought - export_price * sold, "exchange")
+        dear, cheap = self.price, export_price
+        if own.imbalance_import_price is None:
+            m.cost(dear * bought - cheap * sold, "exchange")
+        else:
+            dear, cheap = own.imbalance_import_price, own.imbalance_export_price
+            own._trade_ahead(m, p, export_price)
         m.offer("co2", self.co2_t_per_mwh * bought)
         # Elsewhere, buying and selling at once loses money or cancels out.
-        tempting = (export_price > self.price) | ((export_price == self.price) & (self.co2_t_per_mwh > 0))
+        tempting = (cheap > dear) | ((cheap == dear) & (self.co2_t_per_mwh > 0))
+        if own.imbalance_import_price is not None:
+            tempting = self.co2_t_per_mwh > 0
         # A subclass may add costs that make it pay.
         tempting = tempting | (type(self).build is not PCC.build)
         buying = m.binary("buying", where=tempting, hidden=True)
@@ -87,13 +110,27 @@ class PCC(Asset):
             m.cost_once(self.demand_charge_per_mw * rise, "demand charge")
 
         def bill(p_mw: xr.DataArray) -> Any:
-            energy = (self.price * p_mw.clip(min=0) + export_price * p_mw.clip(max=0)) * m.dt
+            energy = (dear * p_mw.clip(min=0) + cheap * p_mw.clip(max=0)) * m.dt
             if self.demand_charge_per_mw is None:
                 return energy
             return energy + self.demand_charge_per_mw * own._rise_of_peak(m, p_mw)
 
         limits = {"export_max_mw": self.export_max_mw, "import_max_mw": own.import_max_mw}
         m.connect_grid(self.connected, s_max_mva=self.s_max_mva, vm_pu=self.vm_pu, bill=bill, **limits)
+
+    def _trade_ahead(self, m: Block, p: Any, export_price: Any) -> None:
+        position = m.var("position_mw", lower=-self.s_max_mva, upper=self.s_max_mva, ahead=True)
+        trades: tuple[tuple[Any, ...], ...] = (
+            ("exchange", position, self.s_max_mva, self.price, export_price),
+            ("imbalance", p - position, 3 * self.s_max_mva, self.imbalance_import_price, self.imbalance_export_price),
+        )
+        for kind, traded, most, dear, cheap in trades:
+            bought, sold = (m.var(f"{kind}_{side}_mw", upper=most, hidden=True) for side in ("bought", "sold"))
+            m.require(bought - sold == traded, kind)
+            m.cost(dear * bought - cheap * sold, kind)
+            buying = m.binary(f"{kind}_buying", where=cheap > dear, hidden=True)
+            m.require(bought <= most * buying, "buy or sell", where=cheap > dear)
+            m.require(sold <= most * (1 - buying), "buy or sell", where=cheap > dear)
 
     def _rise_of_peak(self, m: Block, p_mw: xr.DataArray) -> xr.DataArray:
         """The same in plain numbers, for an exchange that AC finds beyond the limits."""

@@ -40,7 +40,7 @@ class Switched(Asset):
         """`reverse` is the same three for the other direction. `least` is None without a least load."""
         own, on = without_own_fields(self, *_FIELDS), 1
         if least is not None:
-            on = m.binary("on", upper=self.in_service)
+            on = m.binary("on", upper=self.in_service, ahead=True)
             start, _, _ = hold_minimum_times(m, own, on)
             m.cost_once(own.cost_start * start, "starts and stops")
         forward = on

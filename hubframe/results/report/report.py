@@ -10,8 +10,9 @@ import xarray as xr
 from hubframe.results import wording
 from hubframe.results.dataset import bus_labels, has_network, local_times, read_summary
 from hubframe.results.positions import switching_plan
-from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts
+from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts, scenario_charts
 from hubframe.results.report.page import KeyFigures, write_page
+from hubframe.results.scenarios import expected, has_scenarios
 from hubframe.results.wording import Summary, count, is_missing, money, number
 
 MOST_ROWS = 50
@@ -20,7 +21,6 @@ _CARRIER_TITLES = {"power": "Power", "reactive": "Reactive power", "heat": "Heat
 
 def write_report(dataset: xr.Dataset, path: Path) -> None:
     summary, times = read_summary(dataset), local_times(dataset)
-    step_hours = float(dataset.attrs["step_hours"])
 
     def when(time: str | None) -> str:
         return wording.local_moment(time, times)
@@ -33,7 +33,8 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
     sections: dict[str, list[Any]] = {
         "Violations in AC": _listed(
             summary["ac"].get("violations"),
-            {"time": when, "element": element, "quantity": str, "value": number, "limit": number},
+            ({"scenario": str} if has_scenarios(dataset) else {})
+            | {"time": when, "element": element, "quantity": str, "value": number, "limit": number},
             "Worst first.",
         ),
         "Broken rules": _listed(
@@ -44,9 +45,22 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         ),
         "Repair": _repair(summary, when),
         "Notes": list(summary.get("notes") or []),
-        "Switching plan": _switching(dataset),
+        "Sizes": _sizes(summary),
     }
-    dispatches = {}
+    sections |= _scenarios(dataset, summary) if has_scenarios(dataset) else _schedule(dataset, summary)
+    sections["Binding limits"] = _listed(
+        summary.get("binding_limits"),
+        {"element": element, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
+        "The worth is what one more unit of the limit would save over the horizon, at the margin.",
+    )
+    sections["Run"] = _run(summary)
+    lead = [_scope(dataset, summary), summary.get("reason"), KeyFigures(_key_figures(summary))]
+    write_page(path, wording.verdict(summary), sections, lead=lead, passed=wording.passed(summary))
+
+
+def _schedule(dataset: xr.Dataset, summary: Summary) -> dict[str, list[Any]]:
+    times, step_hours = local_times(dataset), float(dataset.attrs["step_hours"])
+    sections, dispatches = {"Switching plan": _switching(dataset)}, {}
     for pool, carrier in asset_charts.carriers(dataset).items():
         if asset_charts.injections(dataset, pool):
             title = _CARRIER_TITLES.get(carrier, f"Carrier: {carrier}") + (f" in {pool}" if pool != carrier else "")
@@ -65,14 +79,31 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
             "Schedule against AC": [network_charts.ac_check(dataset)],
             "Prices by bus": [network_charts.prices(dataset) or "This result has no meaningful marginal prices."],
         }
-    sections["Binding limits"] = _listed(
-        summary.get("binding_limits"),
-        {"element": element, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
-        "The worth is what one more unit of the limit would save over the horizon, at the margin.",
+    return sections
+
+
+def _scenarios(dataset: xr.Dataset, summary: Summary) -> dict[str, list[Any]]:
+    plan, mean = scenario_charts.plan(dataset), expected(dataset)
+    remark = "These decisions are the same in every scenario of a day, unless their unit is out of service in it."
+    lines = [f"{line[0].upper()}{line[1:]}." for line in wording.scenario_lines(summary)[1:]]
+    own_report = "For one scenario's own report, run hubframe validate with --scenario, or write result.scenario(name)."
+    return {
+        "Scenarios": [*lines, scenario_charts.cost_distribution(summary), scenario_charts.table(summary), own_report],
+        "Common plan": [] if plan is None else [remark, asset_charts.commitments(_planned(dataset, mean)), plan],
+        "Spread": [scenario_charts.spread(dataset)],
+        "Expected costs": _costs(mean),
+    }
+
+
+def _planned(dataset: xr.Dataset, mean: xr.Dataset) -> xr.Dataset:
+    return mean.isel(column=dataset["column_ahead"].values > 0)
+
+
+def _sizes(summary: Summary) -> list[Any]:
+    entries = [{"asset": name, "copies": copies} for name, copies in (summary.get("sizing") or {}).items()]
+    return _listed(
+        entries, {"asset": str, "copies": number}, "An asset's columns and costs are those of all its copies."
     )
-    sections["Run"] = _run(summary)
-    lead = [_scope(dataset, summary), summary.get("reason"), KeyFigures(_key_figures(summary))]
-    write_page(path, wording.verdict(summary), sections, lead=lead, passed=wording.passed(summary))
 
 
 def _scope(dataset: xr.Dataset, summary: Summary) -> str:

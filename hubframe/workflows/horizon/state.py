@@ -25,6 +25,7 @@ from hubframe.model.model import build_model
 from hubframe.program.program import Program
 from hubframe.results import Result, read_result
 from hubframe.results.dataset import local_times, names
+from hubframe.results.scenarios import has_scenarios, one_scenario
 from hubframe.results.wording import moment
 
 History = dict[str, Past]
@@ -122,6 +123,8 @@ def known_states(dataset: xr.Dataset, case: ResolvedCase, keys: Iterable[str]) -
 def case_from(case: ResolvedCase, at: str | datetime) -> ResolvedCase:
     """The rest of a case."""
     times, time = case.time.index, local_moment(case.time, at)
+    if any(scenario.case.time.start != case.time.start for scenario in case.scenarios):
+        raise InputError("The scenarios start on days of their own, so --at names no step of all. Leave it out.")
     if time not in times:
         raise InputError(
             f"No step of the case starts at {moment(time)}. They start every {case.time.hours:g} h, "
@@ -140,6 +143,7 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
     states = state_labels(built.blocks)
     history, notes = History(), []
     if dataset is not None:
+        dataset = _one_past(dataset, case, states.keys() - measured.keys())
         step, known = _step_at(dataset, case.time.start), known_states(dataset, case, states)
         missing = [key for key in states if key not in known and key not in measured]
         if missing and not known:
@@ -167,6 +171,23 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
         f"{name}.{quantity}" for block in built.blocks for name in block.names for quantity in sorted(block.cyclic)
     ]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
+
+
+def _one_past(dataset: xr.Dataset, case: ResolvedCase, keys: set[str]) -> xr.Dataset:
+    """A result with scenarios serves as it is while they agree on these states."""
+    if not has_scenarios(dataset):
+        return dataset
+    each = [one_scenario(dataset, name) for name in names(dataset, "scenario")]
+    first, *others = (Record(own, keys).history_at(_step_at(own, case.time.start), depth=1) for own in each)
+    for other in others:
+        for key in sorted(keys & first.keys() & other.keys()):
+            if not math.isclose(first[key].values[-1], other[key].values[-1], rel_tol=1e-5, abs_tol=1e-7):
+                raise InputError(
+                    f'The earlier result has scenarios, and "{key}" differs between them at {moment(case.time.start)}. '
+                    "Give it as measured, or name the one that happened: --start-from-scenario, "
+                    "or result.scenario(name)."
+                )
+    return each[int(dataset["probability"].values.argmax())]
 
 
 def carried_start(case: ResolvedCase, dataset: xr.Dataset) -> tuple[ResolvedCase, Start]:

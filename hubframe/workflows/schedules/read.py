@@ -11,6 +11,7 @@ import pandas as pd
 
 from hubframe.algebra.terms import Floats, Terms
 from hubframe.assets.block_data import ELECTRICAL, POWER, BlockData
+from hubframe.case.case import Case
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.series import list_columns, resolve_profile
 from hubframe.errors import InputError, listing, suggest
@@ -18,6 +19,7 @@ from hubframe.io.spreadsheet import restore_name
 from hubframe.model.built import BuiltModel
 from hubframe.results import Result, read_result
 from hubframe.workflows.horizon.state import Start, carried_start
+from hubframe.workflows.ordinary_case import ordinary_case
 
 ScheduleSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Result
 
@@ -84,15 +86,19 @@ def connection_columns(built: BuiltModel) -> set[str]:
     return {f"{name}.{quantity}" for name in connections for quantity in ELECTRICAL.values()}
 
 
-def start_of(case: ResolvedCase, source: ScheduleSource) -> tuple[ResolvedCase, Start]:
-    """A result of ours that went on from a measured or an earlier state is checked from there."""
+def start_of(case: Case, source: ScheduleSource, job: str) -> tuple[ResolvedCase, Start]:
+    """A result of ours is checked with its sizes, and from the measured or earlier state that it went on from."""
+    result = result_behind(source)
+    own = ordinary_case(case, result, job)
+    return (own, Start()) if result is None else carried_start(own, result.dataset)
+
+
+def result_behind(source: ScheduleSource) -> Result | None:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         saved = (path if path.is_dir() else path.parent) / "result.nc"
-        if not (saved.is_file() and (path.is_dir() or path.name == "schedule.csv")):
-            return case, Start()
-        source = read_result(saved)
-    return carried_start(case, source.dataset) if isinstance(source, Result) else (case, Start())
+        return read_result(saved) if saved.is_file() and (path.is_dir() or path.name == "schedule.csv") else None
+    return source if isinstance(source, Result) else None
 
 
 def _open(source: ScheduleSource, built: BuiltModel) -> tuple[str, list[Any], Callable[[Any, bool], Any]]:

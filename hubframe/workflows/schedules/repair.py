@@ -8,7 +8,7 @@ import xarray as xr
 
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import injection_column
-from hubframe.case.case import Case, resolved
+from hubframe.case.case import Case
 from hubframe.model.built import BuiltModel
 from hubframe.model.model import build_model
 from hubframe.results import Result
@@ -18,7 +18,7 @@ from hubframe.workflows.dispatch import check_solution
 from hubframe.workflows.horizon.state import with_ends
 from hubframe.workflows.outcome import search_record
 from hubframe.workflows.schedules.deviation import band_mw, with_deviation_cost, with_small_cost
-from hubframe.workflows.schedules.read import ScheduleSource, connection_columns, start_of
+from hubframe.workflows.schedules.read import ScheduleSource, connection_columns, read_schedule, start_of
 from hubframe.workflows.schedules.validate import validate
 from hubframe.workflows.single_solve import overtime, search
 from hubframe.workflows.summary import finish, listed
@@ -43,7 +43,7 @@ def repair(
 ) -> Result:
     """The nearest schedule that holds in AC: the least sum of changes to the injections, with shedding last."""
     settings = Settings(gap, time_limit, threads, progress, verbose, solver)
-    own, start_state = start_of(resolved(case), schedule)
+    own, start_state = start_of(case, schedule, "A repair")
     own.refuse_too_large(remedy="Repair a part of the horizon at a time.")
     own.refuse_unschedulable()
     before = validate(case, schedule, progress=progress)
@@ -58,6 +58,11 @@ def repair(
                 if (column := f"{name}.{injection_column(carrier)}") not in left_free:
                     targets[column] = start[column].to_numpy()
                     weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else _MOVE
+    # What a connection has traded ahead stands.
+    traded = {f"{n}.{key}" for b in built.blocks if b.connection for n in b.names for key in b.variables}
+    if traded := traded & built.ahead_columns():
+        for column in sorted(traded & read_schedule(schedule, built).values.keys()):
+            targets[column], weights[column] = start[column].to_numpy(), _SHED_DEMAND
     positions = {column: start[column].to_numpy() for column in built.position_columns()}
     targets |= positions
     weights |= dict.fromkeys(positions, _MOVE * _POSITION_SHARE * program.size_mva)

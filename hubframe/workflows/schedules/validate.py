@@ -11,7 +11,8 @@ import xarray as xr
 from hubframe.ac_check import AcFlow, Dispatch, check_ac
 from hubframe.algebra.terms import Floats
 from hubframe.assets.block_data import DARK, ELECTRICAL, VOLTAGE, BlockData
-from hubframe.case.case import Case, resolved
+from hubframe.case.case import Case
+from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import listing
 from hubframe.model.built import BuiltModel
 from hubframe.model.model import build_model
@@ -19,7 +20,7 @@ from hubframe.program.program import Program
 from hubframe.results import Result
 from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import Checked, read_dispatch, read_positions
-from hubframe.workflows.horizon.state import with_ends
+from hubframe.workflows.horizon.state import Start, with_ends
 from hubframe.workflows.realised_cost import bill_difference, exchange_columns, follows_exchange
 from hubframe.workflows.schedules.deviation import band_mw
 from hubframe.workflows.schedules.read import (
@@ -43,12 +44,8 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     `schedule` is a file, a result folder, a DataFrame or a Result. It needs only the controllable injections.
     """
     began = time.perf_counter()
-    own, start = start_of(resolved(case), schedule)
-    own.refuse_too_large(remedy="Validate a part of the horizon at a time.")
-    built = build_model(own, history=start.history, balance_power=False)
-    program = with_ends(built, built.program(), start.ends)
-    external = read_schedule(schedule, built)
-    validation = _Validation(built, program, external, progress)
+    validation = Validation(*start_of(case, schedule, "A validation"), schedule, progress)
+    built, program, external, start = validation.built, validation.program, validation.external, validation.start
     x, checked, broken = validation.run()
     dataset = _as_given(assemble(built, program, x, checked, {}), built, program, x, checked, external)
     return finish(
@@ -64,15 +61,22 @@ def validate(case: Case, schedule: ScheduleSource, *, progress: bool = True) -> 
     )
 
 
-class _Validation:
+class Validation:
     """The assets' model gives what the schedule leaves out, and the power flow gives what the network sets."""
 
-    def __init__(self, built: BuiltModel, program: Program, external: ExternalSchedule, progress: bool) -> None:
-        self._built, self._program, self._external, self._progress = built, program, external, progress
+    def __init__(self, case: ResolvedCase, start: Start, schedule: ScheduleSource, progress: bool) -> None:
+        case.refuse_too_large(remedy="Validate a part of the horizon at a time.")
+        self.built = built = build_model(case, history=start.history, balance_power=False)
+        self.program = program = with_ends(built, built.program(), start.ends)
+        self.external = external = read_schedule(schedule, built)
+        self.start, self._progress = start, progress
         self._solver, self.flow_seconds = SeparableSolver(_SECONDS, gap=1e-6), 0.0
         # The exchange is the AC power flow's to find, and with it all that follows from it, such as a peak.
         following = {name for block in built.blocks if follows_exchange(block) for name in block.names}
-        self._held = {key: own for key, own in external.values.items() if key.rpartition(".")[0] not in following}
+        ahead = built.ahead_columns()
+        self._held = {
+            k: own for k, own in external.values.items() if k in ahead or k.rpartition(".")[0] not in following
+        }
         # So is an injection that follows the voltage. Its given values only guide the unit's other variables.
         columns = (column for block in built.blocks for column in following_columns(block, program.columns))
         self._responsive = dict(columns) if built.case.feeder is not None else {}
@@ -82,7 +86,7 @@ class _Validation:
         } | self._guides
 
     def run(self) -> tuple[Floats, Checked, list[dict[str, Any]]]:
-        built, external = self._built, self._external
+        built, external = self.built, self.external
         x, _ = self._follow_rules(None)
         if built.case.feeder is not None and any(block.voltage_variables for block in built.blocks):
             first = self._flow(replace(_given_dispatch(built, x, external, ()), responses=())).flow
@@ -97,7 +101,7 @@ class _Validation:
         return x, checked, broken
 
     def _flow(self, dispatch: Dispatch) -> Checked:
-        case, began = self._built.case, time.perf_counter()
+        case, began = self.built.case, time.perf_counter()
         responses = (r for r in dispatch.responses if self._responsive.keys() & _electrical(dispatch.units[r.unit]))
         dispatch = replace(dispatch, responses=tuple(responses))
         flow = check_ac(case.grid, case.feeder, dispatch, progress=self._progress)
@@ -105,13 +109,13 @@ class _Validation:
         return Checked(dispatch, flow)
 
     def _follow_rules(self, flow: AcFlow | None) -> tuple[Floats, list[dict[str, Any]]]:
-        built, program, assumed = self._built, _at_voltages(self._built, self._program, flow), dict(self._assumed)
+        built, program, assumed = self.built, _at_voltages(self.built, self.program, flow), dict(self._assumed)
         for block in (block for block in built.blocks if block.voltage_variables):
             for quantity, terms in block.columns().items():
                 for name, undecided in zip(
                     block.names, block.network_part(terms).value(np.nan_to_num(program.lower)), strict=True
                 ):
-                    if (column := f"{name}.{quantity}") in self._external.assumed and not self._responsive.get(
+                    if (column := f"{name}.{quantity}") in self.external.assumed and not self._responsive.get(
                         column, True
                     ):
                         assumed.setdefault(column, undecided)
@@ -119,7 +123,7 @@ class _Validation:
 
     def _hold_what_the_voltage_cannot_explain(self, x: Floats) -> bool:
         """A tool may have taken the voltage for 1 pu. Where a unit is further off than that, it is as it was given."""
-        dispatch, steps = read_dispatch(self._built, x), np.arange(self._built.steps)
+        dispatch, steps = read_dispatch(self.built, x), np.arange(self.built.steps)
         at_nominal, found = np.zeros(dispatch.power.shape, complex), False
         for response in dispatch.responses:
             at_nominal[:, response.unit] += response.at(steps, np.ones(len(steps)))
@@ -127,21 +131,21 @@ class _Validation:
             for column, part in zip(_electrical(name), (np.real, np.imag), strict=True):
                 if column in self._guides and self._responsive.get(column) is False:
                     off = np.abs(self._guides[column] - part(dispatch.power[:, at]))
-                    if (off > 1.1 * np.abs(part(at_nominal[:, at])) + 2 * band_mw(self._built)).any():
+                    if (off > 1.1 * np.abs(part(at_nominal[:, at])) + 2 * band_mw(self.built)).any():
                         self._held[column], found = self._assumed.pop(column), True
                         del self._responsive[column]
         return found
 
     def _let_islands_take_reactive_power(self, checked: Checked) -> bool:
         """A slack with no q_mvar given supplies what its island needs, which no user can know beforehand."""
-        columns, found = self._built.columns(), False
+        columns, found = self.built.columns(), False
         for at in np.flatnonzero((forms := ~np.isnan(checked.flow.slack_vm_pu)).any(axis=0)):
             if (column := _electrical(checked.dispatch.units[at])[1]) in self._assumed and column not in self._guides:
                 needed = checked.flow.power[:, at].imag
                 is_free = forms[:, at] & columns[column].has_variable & np.isfinite(needed)
                 values = np.where(is_free, needed, checked.dispatch.power[:, at].imag)
-                self._external.values[column] = self._held[column] = values
-                self._external.notes.append(f"{column} is what the AC power flow finds while that unit forms the grid.")
+                self.external.values[column] = self._held[column] = values
+                self.external.notes.append(f"{column} is what the AC power flow finds while that unit forms the grid.")
                 found = True
         return found
 
@@ -151,18 +155,18 @@ class _Validation:
             limits = -np.minimum(link.export_max_mw, link.s_max_mva), np.minimum(link.import_max_mw, link.s_max_mva)
             found = checked.flow.power[:, link.unit].real.clip(*limits)
             self._held[f"{checked.dispatch.units[link.unit]}.p_mw"] = found * link.connected
-        grid, followed = self._built.case.grid, list(self._responsive)
+        grid, followed = self.built.case.grid, list(self._responsive)
         controlled = [f"{unit.name}.q_mvar" for unit in (grid.injections if grid else ()) if unit.vm_pu is not None]
         for name, power in zip(checked.dispatch.units, checked.flow.power.T, strict=True):
             for column, found in zip(_electrical(name), (power.real, power.imag), strict=True):
                 if column in self._responsive:
-                    self._assumed[column] = self._external.values[column] = found
+                    self._assumed[column] = self.external.values[column] = found
                 elif column in controlled:
-                    self._external.values[column] = found
+                    self.external.values[column] = found
                     self._held.pop(column, None)
         for what, columns in (("Following the voltage", followed), ("Holding a voltage, with no limit", controlled)):
             if columns:
-                self._external.notes.append(f"{what}, as the AC power flow finds it: {listing(columns, most=8)}.")
+                self.external.notes.append(f"{what}, as the AC power flow finds it: {listing(columns, most=8)}.")
 
 
 def _electrical(name: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""Scheduling under uncertainty: one plan for several scenarios."""
