@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import hubframe as hf
@@ -111,3 +112,27 @@ def test_the_cases_with_switches_taps_and_pipes():
     assert restored.schedule["tie.closed"].iloc[1] == 1
     assert set(regulated.switching["asset"]) == {"oltc", "bank"}
     assert piped.cost == pytest.approx(50)
+
+
+def test_the_uncertainty_page():
+    (first, members), (planning, stressing) = (blocks("docs/uncertainty.md", kind) for kind in ("yaml", "sh"))
+    Path("case.yaml").write_text(first, encoding="utf-8")
+    assert run(planning.splitlines()) == [0, 0]
+    summary = hf.read_result("result").summary
+    assert [summary[key] for key in ("cost", "mean_plan_cost", "perfect_foresight_cost")] == pytest.approx([60, 78, 24])
+    assert hf.read_result("validation").cost == pytest.approx(80, abs=0.1)
+
+    Path("wind.csv").write_text("time,m1,m2\n2026-01-05 00:00,100,900\n2026-01-05 01:00,0,0\n")
+    wind = "  wind: {type: wind_turbine, available_mw: 0}\n"
+    Path("case.yaml").write_text(first.partition("scenarios:")[0] + wind + members, encoding="utf-8")
+    assert hf.solve(hf.read_case("case.yaml").scenario("forecast_m2")).cost == pytest.approx(1.1 * 5)
+    assert run(["hubframe check case.yaml", *stressing.splitlines()]) == [0] * 4
+    table = pd.read_csv("stress/study.csv")
+    assert table["rechecked"].all() and table["violation_share"].max() == pytest.approx(0.5, abs=0.15)
+
+
+def test_the_sizing_page():
+    Path("case.yaml").write_text(blocks("docs/sizing.md", "yaml")[0], encoding="utf-8")
+    assert run(blocks("docs/sizing.md", "sh")[0].splitlines()) == [0, 0]
+    sized, rolled = hf.read_result("sized"), hf.read_result("result")
+    assert (sized.sizes["sun"], sized.cost, rolled.cost) == pytest.approx((1.5, 2700, 2700))
