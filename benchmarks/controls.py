@@ -33,9 +33,9 @@ def rows(case118: str | None) -> Iterator[Row]:
         yield "118 buses, every line switchable", least_losses(case118), 5e-5, 120
     with tempfile.TemporaryDirectory() as folder:
         day = hf.read_case(write_day(DAYS["mv_summer"], Path(folder)))
-    taps = {f"tap_{hv}": {"type": "tap_changer", "between": [hv, lv]} for hv, lv in ((0, 2), (1, 3))}
-    yield "mv_summer, taps fixed", day, 1e-3, 60
-    yield "mv_summer, taps free", day.with_assets(**taps), 1e-3, 60
+        taps = {f"tap_{hv}": {"type": "tap_changer", "between": [hv, lv]} for hv, lv in ((0, 2), (1, 3))}
+        yield "mv_summer, taps fixed", day, 1e-3, 60
+        yield "mv_summer, taps free", day.with_assets(**taps), 1e-3, 60
 
 
 def main() -> int:

@@ -43,7 +43,10 @@ def main() -> int:
     parser.add_argument("--counts", nargs="+", type=int, default=[10, 50], help="of scenarios (default: 10 50)")
     counts = parser.parse_args().counts
     with tempfile.TemporaryDirectory() as folder:
-        day = hf.read_case(write_variant("case3", Path(folder) / "case3"))
+        return measure(hf.read_case(write_variant("case3", Path(folder) / "case3")), counts)
+
+
+def measure(day: hf.Case, counts: list[int]) -> int:
     certain, began = hf.solve(day, progress=False), time.perf_counter()
     study = hf.stress(day, certain, {"network.load_profile": 0.05, "assets.*.available_mw": 0.2}, progress=False)
     print(f"1,000 draws: {time.perf_counter() - began:.1f} s\n")
