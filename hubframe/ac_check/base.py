@@ -11,7 +11,7 @@ from hubframe.ac_check.check import check_ac
 from hubframe.ac_check.dispatch import Connection, Dispatch
 from hubframe.ac_check.outcome import AcFlow
 from hubframe.errors import listing
-from hubframe.network import BranchPosition, Feeder, Grid
+from hubframe.network import BranchPosition, Feeder, Grid, UnbalancedGrid
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class BaseFlow:
 
 
 def base_flow(
-    grid: Grid,
+    grid: Grid | UnbalancedGrid,
     feeder: Feeder | None = None,
     *,
     loads: Mapping[str, complex] | None = None,
@@ -61,10 +61,14 @@ def base_flow(
         *((bus, -power) for bus, power in drawn),
         *given,
     ]
+    names = [f"bus {bus}" for bus, _ in units]
+    if isinstance(grid, UnbalancedGrid):
+        # OpenDSS knows each load's voltage model by its name.
+        names[1 : 1 + len(drawn)] = [load.name for load in grid.loads]
     dispatch = Dispatch(
         times=pd.DatetimeIndex([0]),
         hours=1.0,
-        units=tuple(f"bus {bus}" for bus, _ in units),
+        units=tuple(names),
         buses=tuple(bus for bus, _ in units),
         power=np.array([[power for _, power in units]], complex),
         connections=tuple(
@@ -73,11 +77,11 @@ def base_flow(
         positions=positions,
     )
     flow = check_ac(grid, feeder, dispatch)
-    buses, load_mw = len(flow.bus_names), float(sum(power.real for _, power in drawn))
+    buses, load_mw = min(len(flow.bus_names), len(grid.buses)), float(sum(power.real for _, power in drawn))
     if np.isnan(flow.losses_mw[0]):
         warning = f"The power flow does not converge with {load_mw:g} MW of load. Check the units of loads and lines."
         return BaseFlow(buses, load_mw, (warning,))
-    voltages, loading = flow.vm_pu[0], flow.loading_percent[0]
+    voltages, loading = flow.vm_pu[0, :buses], flow.loading_percent[0]
     worst = None if np.isnan(loading).all() else int(np.nanargmax(loading))
     return BaseFlow(
         buses=buses,
@@ -99,6 +103,8 @@ def _warnings(flow: AcFlow) -> tuple[str, ...]:
         value, limit = broken.value or 0.0, broken.limit or 0.0
         if broken.quantity == "vm_pu":
             fault, size = f"Voltage is {'below' if value < limit else 'above'} {limit:g} pu at", f"{value:.4f} pu"
+        elif broken.quantity == "unbalance_percent":
+            fault, size = f"Unbalance is above {limit:g} % at", f"{value:.2f} %"
         elif broken.quantity == "dark_mva":
             fault, size = "As the switches stand, there is no supply for", f"{value:.4g} MVA"
         else:

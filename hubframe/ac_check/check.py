@@ -8,11 +8,12 @@ from tqdm import tqdm
 from hubframe.ac_check.dispatch import Dispatch
 from hubframe.ac_check.limits import Findings
 from hubframe.ac_check.loops import loops
+from hubframe.ac_check.opendss import OpenDssFlow
 from hubframe.ac_check.outcome import AcFlow
-from hubframe.ac_check.power_flow import Flows, PowerFlow
+from hubframe.ac_check.power_flow import Flows, Judge, PowerFlow
 from hubframe.ac_check.slacks import Slacks, choose_slacks
 from hubframe.errors import listing
-from hubframe.network import Feeder, Grid
+from hubframe.network import Feeder, Grid, UnbalancedGrid
 from hubframe.network.feeder import Complexes, Floats, Ints
 
 _CENTRING_ROUNDS = 8
@@ -21,23 +22,25 @@ _RESPONSE_ROUNDS, _SETTLED = 100, 1e-7
 
 
 def check_ac(
-    grid: Grid | None,
+    grid: Grid | UnbalancedGrid | None,
     feeder: Feeder | None,
     dispatch: Dispatch,
     *,
     tolerance_scale: float = 1.0,
     progress: bool = False,
     findings: Findings | None = None,
-    solver: PowerFlow | None = None,
+    solver: Judge | None = None,
 ) -> AcFlow:
     """Solve every step and list the limits it breaks. `tolerance_scale` multiplies the tolerances that are in kVA.
 
-    A study may bring its own `findings`, and a `solver` other than pandapower.
+    A study may bring its own `findings`, and its own `solver`.
     """
     findings = findings or Findings(dispatch, tolerance_scale)
     if grid is None or feeder is None:
         return _check_one_bus(dispatch, findings)
-    slacks, solver = choose_slacks(feeder, dispatch), solver or PowerFlow(grid, feeder, dispatch)
+    slacks = choose_slacks(feeder, dispatch)
+    if solver is None:
+        solver = PowerFlow(grid, feeder, dispatch) if isinstance(grid, Grid) else OpenDssFlow(grid, feeder, dispatch)
     flows = solver.unsolved(len(dispatch.times))
     with tqdm(
         total=len(dispatch.times), desc="AC check", unit="step", leave=False, delay=1, disable=not progress or None
@@ -56,9 +59,9 @@ def check_ac(
 
     buses, nodes = tuple(feeder.node_of_bus), list(feeder.node_of_bus.values())
     names = tuple(branch.name for branch in solver.branches)
-    limits = grid.tables["bus"].set_index("id").loc[list(buses)]
     findings.convergence(flows.converged)
-    findings.voltages(buses, flows.vm_pu, limits.min_vm_pu.to_numpy(), limits.max_vm_pu.to_numpy())
+    findings.voltages(buses, flows.vm_pu, *solver.voltage_limits)
+    findings.unbalance(buses, flows.unbalance_percent, solver.unbalance_limits)
     findings.loadings(names, flows.loading_percent)
     findings.connections(power)
     findings.should_be_zero(dispatch.units, "imbalance_mva", np.where(np.isnan(slack_vm_pu), 0, error))
@@ -81,6 +84,7 @@ def check_ac(
         q_from_mvar=flows.q_from_mvar,
         loss_mw=flows.loss_mw,
         loading_percent=flows.loading_percent,
+        unbalance_percent=flows.unbalance_percent,
         links=solver.links,
         island=slacks.island[:, solver.tree_of_bus],
     )
@@ -92,7 +96,7 @@ def _largest(errors: Floats | Complexes) -> Floats:
     return largest
 
 
-def solve_steps(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
+def solve_steps(solver: Judge, feeder: Feeder, dispatch: Dispatch, slacks: Slacks, steps: Ints) -> Flows:
     """Solve these steps, and move the injections in `slacks` that follow the voltage until they agree with it.
 
     A steep curve would make plain iteration swing, so each step is damped by Aitken's method.
@@ -121,7 +125,7 @@ def solve_steps(solver: PowerFlow, feeder: Feeder, dispatch: Dispatch, slacks: S
     return flows
 
 
-def _solve_fixed(solver: PowerFlow, feeder: Feeder, slacks: Slacks, steps: Ints) -> Flows:
+def _solve_fixed(solver: Judge, feeder: Feeder, slacks: Slacks, steps: Ints) -> Flows:
     """Solve these steps, and move their free set points in `slacks` until the voltages are centred in their limits."""
     flows, nodes = solver.solve(slacks, steps), list(feeder.node_of_bus.values())
     step, unit = np.nonzero(slacks.free[steps])
@@ -191,6 +195,7 @@ def _check_one_bus(dispatch: Dispatch, findings: Findings) -> AcFlow:
         q_from_mvar=nothing,
         loss_mw=nothing,
         loading_percent=nothing,
+        unbalance_percent=nothing,
         links=(),
         island=nothing.astype(np.int64),
     )

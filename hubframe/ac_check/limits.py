@@ -45,6 +45,10 @@ class Findings:
         self._beyond(names, "vm_pu", vm_pu, low, VOLTAGE_TOLERANCE_PU, sign=-1)
         self._beyond(names, "vm_pu", vm_pu, high, VOLTAGE_TOLERANCE_PU)
 
+    def unbalance(self, buses: Sequence[str], percent: Floats, limits: Floats) -> None:
+        names = [f"bus {bus.partition('.')[0]}" for bus in buses[: len(limits)]]
+        self._beyond(names, "unbalance_percent", percent, limits, 100 * VOLTAGE_TOLERANCE_PU)
+
     def loadings(self, branches: Sequence[str], loading_percent: Floats) -> None:
         self._beyond(branches, "loading_percent", loading_percent, 100.0, 100 * RATING_TOLERANCE)
 

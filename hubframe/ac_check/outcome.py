@@ -14,8 +14,8 @@ class Violation:
     time: pd.Timestamp
     element: str
     quantity: str
-    """vm_pu, loading_percent, s_mva, export_mw, import_mw, imbalance_mva, disconnected_mva, dark_mva,
-    convergence or loop."""
+    """vm_pu, unbalance_percent, loading_percent, s_mva, export_mw, import_mw, imbalance_mva, disconnected_mva,
+    dark_mva, convergence or loop."""
     value: float | None
     limit: float | None
 
@@ -47,6 +47,8 @@ class AcFlow:
     loss_mw: Floats
     loading_percent: Floats
     """NaN where a branch has no rating."""
+    unbalance_percent: Floats
+    """By bus, on an unbalanced feeder. Otherwise it has no columns."""
     links: tuple[tuple[str, str], ...]
     """The pairs of buses that closed switches join."""
     island: Ints

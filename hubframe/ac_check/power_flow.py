@@ -3,7 +3,8 @@
 A call to pandapower costs far more than a bus does, so each step is a separate copy of the network in one net.
 """
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -19,6 +20,7 @@ from hubframe.network.controls import cells
 from hubframe.network.elements import BUS_COLUMNS, WINDINGS, Tables
 from hubframe.network.feeder import Complexes, Floats, Ints
 from hubframe.network.nets import quiet, to_net
+from hubframe.network.opendss.grid import Conductor
 
 _BUSES_PER_CALL = 10_000
 _TOLERANCE_MVA = 1e-9
@@ -38,14 +40,44 @@ class Flows:
     q_from_mvar: Floats
     loss_mw: Floats
     loading_percent: Floats
+    unbalance_percent: Floats
+    """By bus, on an unbalanced feeder. Otherwise it has no columns."""
 
     def put(self, steps: Ints, solved: "Flows") -> None:
         for item in fields(self):
             getattr(self, item.name)[steps] = getattr(solved, item.name)
 
 
-class PowerFlow:
+class Judge(ABC):
     """The supplied part of a grid, ready to be solved. Buses are counted in the order of `feeder.node_of_bus`."""
+
+    branches: Sequence[Branch | Conductor]
+    links: tuple[tuple[str, str], ...]
+    tree_of_bus: Ints
+    bus_of_unit: Ints
+    steps_per_call: int
+    voltage_limits: tuple[Floats, Floats]
+    unbalance_limits: Floats = np.zeros(0)
+
+    @abstractmethod
+    def solve(self, slacks: Slacks, chosen: Ints) -> Flows:
+        """Of these steps."""
+
+    def unsolved(self, steps: int) -> Flows:
+        def unknown(elements: Sized) -> Floats:
+            return np.full((steps, len(elements)), np.nan)
+
+        p, q, loss, loading = (unknown(self.branches) for _ in range(4))
+        vm_pu, power, unbalance = (
+            unknown(self.tree_of_bus),
+            np.asarray(unknown(self.bus_of_unit) * 1j),
+            unknown(self.unbalance_limits),
+        )
+        return Flows(np.zeros(steps, bool), vm_pu, power, p, q, loss, loading, unbalance)
+
+
+class PowerFlow(Judge):
+    branches: Sequence[Branch]
 
     def __init__(self, grid: Grid, feeder: Feeder, dispatch: Dispatch) -> None:
         live = [
@@ -55,10 +87,10 @@ class PowerFlow:
         ]
         self.branches = [branch for branch in live if not branch.fuses]
         self.links = tuple(branch.buses for branch in live if branch.fuses)
-        self.tree_of_bus: Ints = feeder.tree[list(feeder.node_of_bus.values())]
+        self.tree_of_bus = feeder.tree[list(feeder.node_of_bus.values())]
         self.steps_per_call = max(1, _BUSES_PER_CALL // len(grid.tables["bus"]))
         self._f_hz, place = grid.f_hz, {bus: at for at, bus in enumerate(feeder.node_of_bus)}
-        self.bus_of_unit: Ints = np.array([place.get(bus or "", NONE) for bus in dispatch.buses], np.int64)
+        self.bus_of_unit = np.array([place.get(bus or "", NONE) for bus in dispatch.buses], np.int64)
         self._node_of_unit = np.array([feeder.node_of_bus.get(bus or "", NONE) for bus in dispatch.buses], np.int64)
         held = {unit.name: unit.vm_pu for unit in grid.injections if unit.vm_pu is not None}
         self.held_vm_pu: Floats = np.array([held.get(name, np.nan) for name in dispatch.units])
@@ -70,6 +102,8 @@ class PowerFlow:
             for table, row, column, values in cells(grid, dispatch.positions)
         ]
         self._bus_rows = pd.Index(grid.tables["bus"]["id"]).get_indexer(list(feeder.node_of_bus))
+        limits = grid.tables["bus"].iloc[self._bus_rows]
+        self.voltage_limits = limits.min_vm_pu.to_numpy(), limits.max_vm_pu.to_numpy()
         self._tables = _renumbered(grid.tables | ({"trafo": without_phase_shift(grid)} if self.is_radial else {}))
         self._rows, self._windings = {}, [branch for branch in self.branches if branch.table == "trafo3w"]
         self._sides = [_winding(grid, branch) for branch in self._windings]
@@ -90,15 +124,7 @@ class PowerFlow:
             "tolerance_mva": max(_TOLERANCE_MVA, rounding),
         }
 
-    def unsolved(self, steps: int) -> Flows:
-        buses, slacks = (
-            np.full((steps, len(self._bus_rows)), np.nan),
-            np.full((steps, len(self.bus_of_unit)), np.nan * 1j),
-        )
-        return Flows(np.zeros(steps, bool), buses, slacks, *np.full((4, steps, len(self.branches)), np.nan))
-
     def solve(self, slacks: Slacks, chosen: Ints) -> Flows:
-        """Of these steps."""
         flows = self.unsolved(len(chosen))
         lit = slacks.live[chosen].any(axis=1)
         flows.converged[~lit] = True

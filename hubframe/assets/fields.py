@@ -84,6 +84,9 @@ def check_carrier(name: str) -> str:
 
 
 def _plain_bus(value: Any) -> Any:
+    # Unquoted, YAML reads phase 2 of bus 22 as a number.
+    if isinstance(value, float) and str(value).endswith((".1", ".2", ".3")):
+        return str(value)
     if isinstance(value, bool) or not isinstance(value, int | str | np.integer):
         raise ValueError("needs the number or the name of a bus")
     return value if isinstance(value, str) else int(value)

@@ -17,7 +17,7 @@ from hubframe.case.resolved import ResolvedCase, Resolver
 from hubframe.case.scenarios import find_scenario, with_scenarios
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, suggest
-from hubframe.network import Grid, Network, read_grid
+from hubframe.network import Grid, Network, UnbalancedGrid, read_grid
 
 
 class Case:
@@ -42,7 +42,9 @@ class Case:
         sections |= {"scenarios": scenarios, "risk": risk, "sizing": sizing}
         self._load(sections, Path(folder).absolute(), Origin())
 
-    def _load(self, sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | None = None) -> None:
+    def _load(
+        self, sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | UnbalancedGrid | None = None
+    ) -> None:
         self._folder = folder
         self._time = origin.parse(Time, sections.get("time"), ["time"], "time")
         self._network = _parse_network(sections.get("network"), origin)
@@ -105,7 +107,9 @@ class Case:
         return f"<Case: {len(self._time)} steps from {self._time.start}, {buses}, {len(self._assets)} assets>"
 
 
-def load_case(sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | None = None) -> Case:
+def load_case(
+    sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | UnbalancedGrid | None = None
+) -> Case:
     case = object.__new__(Case)
     case._load(sections, folder, origin, grid)
     return case

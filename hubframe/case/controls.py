@@ -42,6 +42,14 @@ def bind_controls(units: Mapping[str, Asset], grid: Grid | None, origin: Origin)
     return grid, states
 
 
+def refuse_controls(units: Mapping[str, Asset], origin: Origin) -> None:
+    """On an unbalanced feeder."""
+    for what in ("switch", "tap"):
+        for name, field, _ in _branches(units, what):
+            message = f"{describe(name, units[name])}: no {what} can be scheduled on an unbalanced feeder."
+            raise origin.error(["assets", name, field], f"{message} Set its position in the OpenDSS file.")
+
+
 def free_switches(network: Network, grid: Grid, units: Mapping[str, Asset], origin: Origin) -> dict[str, Asset]:
     """Those of network.switchable, where no unit is the switch already."""
     if not network.switchable:

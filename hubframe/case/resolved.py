@@ -17,13 +17,13 @@ from hubframe.assets.block_data import Horizon, Past
 from hubframe.assets.fields import Instant, Varies, marker
 from hubframe.assets.registry import find_role
 from hubframe.assets.sizing import Sizing
-from hubframe.case.controls import States, bind_controls, bus_pair, free_switches, new_switch
+from hubframe.case.controls import States, bind_controls, bus_pair, free_switches, new_switch, refuse_controls
 from hubframe.case.places import Keys, Origin
 from hubframe.case.series import resolve_profile
 from hubframe.case.size import MOST_IN_A_CASE, MOST_IN_A_MODEL, check_size
 from hubframe.case.time_axis import Time, local_moment
 from hubframe.errors import InputError, listing
-from hubframe.network import Feeder, Grid, Network
+from hubframe.network import Feeder, Grid, Network, UnbalancedGrid
 from hubframe.network.controls import switch_state, with_switches
 
 
@@ -58,7 +58,7 @@ class ResolvedCase:
 
     time: Time
     units: Mapping[str, Asset]
-    grid: Grid | None
+    grid: Grid | UnbalancedGrid | None
     notes: tuple[str, ...]
     origin: Origin
     cost_losses: Floats | None = None
@@ -110,9 +110,18 @@ class ResolvedCase:
             if unit.role == "grid_connection" and unit.bus is None:
                 raise self.needs_bus(name)
         used = {str(unit.bus) for unit in self.units.values() if unit.bus is not None}
-        used.update(bus for pair in self.grid.tapped for bus in pair)
+        if isinstance(self.grid, Grid):
+            used.update(bus for pair in self.grid.tapped for bus in pair)
         with self.origin.at(["network"], "network"):
             return self.grid.feeder(self.supply_buses, used, any_kind=True)
+
+    @property
+    def is_unbalanced(self) -> bool:
+        return isinstance(self.grid, UnbalancedGrid)
+
+    def refuse_unbalanced(self, job: str, remedy: str = "Use a balanced network for that.") -> None:
+        if self.is_unbalanced:
+            raise self.origin.error(["network"], f"{job} cannot take an unbalanced feeder. {remedy}")
 
     def refuse_unschedulable(self) -> None:
         if self.feeder is not None and self.feeder.refusal is not None:
@@ -121,7 +130,7 @@ class ResolvedCase:
 
     def with_fault(self, buses: tuple[object, object]) -> "ResolvedCase":
         """With the branch between two buses out of service throughout."""
-        if self.grid is None:
+        if not isinstance(self.grid, Grid):
             raise InputError("The case has no network, so it has no line that could fail.")
         pair, out = bus_pair(self.grid, buses), {"in_service": np.zeros(len(self.time))}
         for (name, what), state in self.branches.items():
@@ -202,7 +211,9 @@ class Resolver:
         self._time, self._folder, self._origin = time, folder, origin
         self._notes: dict[str, None] = {}
 
-    def resolve(self, assets: Mapping[str, Asset], network: Network | None, grid: Grid | None) -> ResolvedCase:
+    def resolve(
+        self, assets: Mapping[str, Asset], network: Network | None, grid: Grid | UnbalancedGrid | None
+    ) -> ResolvedCase:
         buses, own = (len(grid.buses), len(grid.loads + grid.injections)) if grid else (1, 0)
         remedy = "Shorten the horizon, run it with --window, and go on from each result with --start-from."
         check_size(self._origin, len(self._time), buses, len(assets) + own, MOST_IN_A_CASE, remedy)
@@ -213,9 +224,13 @@ class Resolver:
                     message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
                     raise self._origin.error(["assets", name], message)
                 units[name] = self._unit(name, asset, None)
-            for name, switch in free_switches(network, grid, units, self._origin).items():
+        branches: States = {}
+        if isinstance(grid, UnbalancedGrid):
+            refuse_controls(units, self._origin)
+        else:
+            for name, switch in free_switches(network, grid, units, self._origin).items() if network and grid else ():
                 units[name] = self._unit(name, switch, None)
-        grid, branches = bind_controls(units, grid, self._origin)
+            grid, branches = bind_controls(units, grid, self._origin)
         cost_losses = None
         if network is not None and network.cost_losses is not None:
             cost_losses = self._profile(network.cost_losses, ["network", "cost_losses"], "network, cost_losses")
@@ -229,7 +244,7 @@ class Resolver:
             self._notes[note] = None
         return values
 
-    def _unit(self, name: str, asset: Asset, grid: Grid | None) -> Asset:
+    def _unit(self, name: str, asset: Asset, grid: Grid | UnbalancedGrid | None) -> Asset:
         resolved: dict[str, Any] = {}
         for field, kind, value in _marked_values(asset):
             keys, subject = ["assets", name, field], f"{describe(name, asset)}, {field}"
@@ -248,7 +263,7 @@ class Resolver:
                 resolved["bus"] = grid.bus_name(asset.bus)
         return asset.model_copy(update=resolved)
 
-    def _network_assets(self, network: Network, grid: Grid) -> Iterator[tuple[str, Asset]]:
+    def _network_assets(self, network: Network, grid: Grid | UnbalancedGrid) -> Iterator[tuple[str, Asset]]:
         shapes: dict[Keys, Floats] = {}
         follows_voltage = {"impedance_share": network.impedance_share} if network.impedance_share else {}
         kinds: list[tuple[str, Any, dict[str, Any]]] = [

@@ -18,6 +18,7 @@ from hubframe.case.series import list_columns
 from hubframe.case.size import MOST_IN_A_CASE, MOST_SCENARIOS
 from hubframe.case.time_axis import local_moment
 from hubframe.errors import InputError, listing, suggest
+from hubframe.network import Grid
 
 _ROUNDING = 2e-3
 """By which the probabilities may miss 1, as three times 0.333 does."""
@@ -151,7 +152,10 @@ def _check_structure(case: ResolvedCase, base: ResolvedCase) -> None:
         return {name: (type(unit), unit.bus, pools_of(unit)) for name, unit in own.units.items()}
 
     def network(own: ResolvedCase) -> Any:
-        return own.grid and (own.grid.buses, own.grid.branches, own.grid.switched, own.grid.tapped)
+        grid = own.grid
+        return (
+            (grid.buses, grid.branches, grid.switched, grid.tapped) if isinstance(grid, Grid) else grid and grid.buses
+        )
 
     ours, theirs = units(case), units(base)
     if odd := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:

@@ -15,7 +15,7 @@ from hubframe.case.resolved import ResolvedCase
 from hubframe.cli.inputs import assignments, case_of
 from hubframe.errors import InputError
 from hubframe.model.model import build_model
-from hubframe.network import Network, read_grid
+from hubframe.network import Feeder, Grid, Network, UnbalancedGrid, read_grid
 from hubframe.workflows.dispatch import read_positions
 from hubframe.workflows.scenarios.search import naming
 
@@ -36,7 +36,17 @@ def _check_network(source: str) -> dict[str, Any]:
         feeder = grid.feeder(grid.supply_buses)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return asdict(base_flow(grid, feeder)) | {"branches": len(feeder.parent), "notes": [*grid.notes, *feeder.notes]}
+    return asdict(base_flow(grid, feeder)) | _branches(grid, feeder) | {"notes": [*grid.notes, *feeder.notes]}
+
+
+def _branches(grid: Grid | UnbalancedGrid, feeder: Feeder) -> dict[str, int]:
+    if isinstance(grid, Grid):
+        return {"branches": len(feeder.parent)}
+    return {
+        "buses": len(grid.phase_buses),
+        "nodes": len(grid.buses),
+        "branches": len({c.element for c in grid.conductors}),
+    }
 
 
 def _check_case(case: ResolvedCase) -> dict[str, Any]:
@@ -78,21 +88,31 @@ def _check_case(case: ResolvedCase) -> dict[str, Any]:
         for row, unit in enumerate(block.units.values())
     }
     positions = tuple(read_positions(built, lambda block, position: block.start_of(position)[:, None]).values())
+    grid, is_balanced = case.grid, isinstance(case.grid, Grid)
+    if not isinstance(grid, Grid):
+        now = {name: complex(power[step]) for name, power in loads.items()}
+        grid = replace(
+            grid, loads=tuple(replace(o, p_mw=now[o.name].real, q_mvar=now[o.name].imag) for o in grid.loads)
+        )
     flow = base_flow(
-        case.grid,
+        grid,
         case.feeder,
-        loads=by_bus(loads),
+        loads=by_bus(loads) if is_balanced else None,
         injections=by_bus(given),
         vm_pu=set_points,
         positions=positions,
         supplies=case.supply_buses,
     )
     notes = [*case.notes, *case.feeder.notes, *built.notes]
-    return asdict(flow) | figures | {"branches": len(case.feeder.parent), "notes": notes}
+    return asdict(flow) | figures | _branches(grid, case.feeder) | {"notes": notes}
 
 
 def _lines(source: str, figures: dict[str, Any]) -> list[str]:
-    size = [f"{figures[key]} {key}" for key in ("steps", "scenarios", "assets", "buses", "branches") if key in figures]
+    size = [
+        f"{figures[key]} {key}"
+        for key in ("steps", "scenarios", "assets", "buses", "nodes", "branches")
+        if key in figures
+    ]
     peak = f" at its peak, {figures['peak_time']}" if "peak_time" in figures else ""
     rows = [("Size", ", ".join(size).replace(", 1 buses", ", one bus")), ("Load", f"{figures['load_mw']:.6g} MW{peak}")]
     if figures["losses_mw"] is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from hubframe.algebra.terms import Floats
 from hubframe.diagnostics.binding_limits import binding_limits
 from hubframe.diagnostics.losses import deliberate_losses_mw
-from hubframe.diagnostics.multipliers import find_multipliers
+from hubframe.diagnostics.multipliers import Multipliers, find_multipliers
 from hubframe.diagnostics.prices import marginal_prices
 from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
@@ -25,6 +25,10 @@ class Explanation:
 
 
 def explain(built: BuiltModel, program: Program, point: Point, clock: Clock, *, with_limits: bool) -> Explanation:
+    if built.is_linearised:
+        prices = marginal_prices(Multipliers(point.x, point.duals, np.inf), built, program)
+        note = "On an unbalanced feeder, power has a marginal price only at the source, and no limit is given a worth."
+        return Explanation(prices, [], np.zeros(built.steps), [note])
     with clock.running():
         losses = deliberate_losses_mw(built, program, point, clock.remaining)
         found = find_multipliers(built, program, point, clock)

@@ -36,6 +36,11 @@ class BuiltModel(AssetModel):
     power_flow: PowerFlow
     seconds: float
 
+    @property
+    def is_linearised(self) -> bool:
+        """Whether its network is left to a search that linearises the power flow."""
+        return self.power_flow.losses_mvar is not None
+
     def program(self) -> Program:
         offset = sum(float(cost.const.sum()) for block in self.blocks for cost in block.costs.values())
         size_mva = max(self.size_mva, self.circuit.base_mva if self.circuit else 0.0) or self._size_without_load()

@@ -27,6 +27,7 @@ from hubframe.model.built import BuiltModel
 from hubframe.model.power_flow.choice import DEFAULT_MODEL, MODELS, model_name
 from hubframe.model.power_flow.circuit import PowerFlow, read_circuit
 from hubframe.model.power_flow.copperplate import single_bus
+from hubframe.model.power_flow.unbalanced import refuse_islands, unbalanced
 from hubframe.model.shared_model import SharedModel
 from hubframe.program.lp_file import lp_lines
 
@@ -72,6 +73,8 @@ class Model:
 def build(case: Case, *, model: str = DEFAULT_MODEL) -> Model:
     """Build a case under a network model: "exact", "paper", "lindistflow" or "copperplate"."""
     resolved(case).refuse_too_large()
+    if model == DEFAULT_MODEL:
+        resolved(case).refuse_unbalanced("One linopy model", "Pass the case to solve, and put your rules in a plugin.")
     return Model(build_model(resolved(case), model))
 
 
@@ -98,6 +101,8 @@ def build_model(
         raise case.origin.error(["assets"], "the case has no assets. `hubframe types` lists what it can have.")
     if balance_power:
         case.refuse_unschedulable()
+    if model not in (DEFAULT_MODEL, "copperplate"):
+        case.refuse_unbalanced(f'The model "{model}"', "Use the default, or copperplate.")
     began, feeder = time.perf_counter(), case.feeder
     with strict_arithmetic():
         horizon = case.horizon(SharedModel(), history or {}, reaches_end)
@@ -105,6 +110,8 @@ def build_model(
             builder = Builder(case, horizon, build_blocks(horizon, case.units, amend))
         except CannotSize as refusal:
             raise case.cannot_size(*refusal.args) from None
+        if case.is_unbalanced:
+            refuse_islands(builder)
         carriers.carriers_of_pools(builder)
         if not is_window:
             carriers.check_supplies(builder)
@@ -116,7 +123,8 @@ def build_model(
             single_bus(builder)
         elif balance_power and feeder is not None:
             circuit = read_circuit(builder, feeder)
-            power_flow = MODELS[model].add(builder, circuit)
+            add = unbalanced if case.is_unbalanced and model == DEFAULT_MODEL else MODELS[model].add
+            power_flow = add(builder, circuit)
             squared = power_flow.squared_voltages or circuit.live
             couplings.link_voltages(builder, squared, circuit.live)
             span_at = partial(circuit.span_at, builder, squared) if power_flow.squared_voltages else None

@@ -7,13 +7,19 @@ from hubframe.network import checks, edits
 from hubframe.network.elements import NOMINAL_HZ, PASSIVE, Elements
 from hubframe.network.grid import Grid
 from hubframe.network.nets import check_pandapower
+from hubframe.network.opendss.grid import UnbalancedGrid
+from hubframe.network.opendss.read import read_opendss
 from hubframe.network.powers import read_injections, read_loads
 from hubframe.network.readers import read_source
 from hubframe.network.spec import Network
 
 
-def read_grid(network: Network, folder: Path = Path()) -> Grid:
+def read_grid(network: Network, folder: Path = Path()) -> Grid | UnbalancedGrid:
     """Read and check a network; its paths are relative to `folder`."""
+    if isinstance(network.source, str) and network.source.lower().endswith(".dss"):
+        return read_opendss(network, Path(folder) / network.source)
+    if network.unbalance_max_percent is not None:
+        raise InputError("unbalance_max_percent is for an OpenDSS feeder, and this one is balanced. Leave it out.")
     check_pandapower()
     elements = read_source(network, Path(folder))
     _settle_frequency(elements, network)

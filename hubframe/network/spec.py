@@ -247,11 +247,13 @@ class Network(_Section, Checked):
     """A network: where it comes from, and what the case changes in it."""
 
     source: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = None
-    """A built-in such as ieee33, a pandapower, MATPOWER, CSV or Excel file, or in Python a pandapower net."""
+    """A built-in such as ieee33, a pandapower, MATPOWER, OpenDSS, CSV or Excel file, or in Python a pandapower net."""
     v_min_pu: PositiveFloat | None = None
     """Lowest voltage at every bus; by default each bus's own limit in the file, else 0.9."""
     v_max_pu: PositiveFloat | None = None
     """Highest voltage at every bus; by default each bus's own limit in the file, else 1.1."""
+    unbalance_max_percent: PositiveFloat | None = None
+    """On an OpenDSS feeder, the highest negative-sequence voltage, as a percentage of the positive."""
     load_profile: Any = 1.0
     """A profile that scales the network's own loads."""
     load_profiles: tuple[LoadRule, ...] = ()

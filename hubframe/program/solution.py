@@ -31,6 +31,7 @@ class Stage(StrEnum):
     BRANCH_AND_BOUND = "branch and bound"
     BOUND_TIGHTENING = "bound tightening"
     MULTISTART = "multistart"
+    LINEARISATION = "successive linearisation"
     SCIP = "SCIP"
 
 

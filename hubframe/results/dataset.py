@@ -47,6 +47,11 @@ def has_network(dataset: xr.Dataset) -> bool:
     return "vm_ac_pu" in dataset
 
 
+def is_unbalanced(dataset: xr.Dataset) -> bool:
+    """Its buses are then nodes, and its branches conductors."""
+    return "unbalance_percent" in dataset
+
+
 def names(dataset: xr.Dataset, variable: str) -> list[str]:
     return [str(name) for name in dataset[variable].values]
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from hubframe.errors import InputError, suggest
-from hubframe.results.dataset import has_network, local_time, local_times, step_position
-from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts
+from hubframe.results.dataset import has_network, is_unbalanced, local_time, local_times, step_position
+from hubframe.results.report import asset_charts, feeder_chart, network_charts, phase_charts, quantity_charts
 from hubframe.results.report.charts import MUTED, Chart
 
 if TYPE_CHECKING:
@@ -70,7 +70,8 @@ class Plots:
     def feeder(self, step: int | str | datetime | None = None) -> "Figure":
         """The network at a step, given by number or time. Without one, a slider chooses the step."""
         position = None if step is None else step_position(self._dataset, step)
-        return _figure(feeder_chart.feeder(self._network(), position))
+        draw = phase_charts.profile if is_unbalanced(self._dataset) else feeder_chart.feeder
+        return _figure(draw(self._network(), position))
 
     def _network(self) -> xr.Dataset:
         if not has_network(self._dataset):

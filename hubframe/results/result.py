@@ -118,7 +118,8 @@ class Result:
     @property
     def buses(self) -> pd.DataFrame:
         """Voltages and the marginal price of power, a row for each step and bus; then `name`, if buses have names."""
-        table = self._table(lambda dataset: data.long_table(dataset, ("bus",), ("vm_pu", "vm_ac_pu", "price")))
+        values = ("vm_pu", "vm_ac_pu", "price", *["unbalance_percent"] * data.is_unbalanced(self._dataset))
+        table = self._table(lambda dataset: data.long_table(dataset, ("bus",), values))
         if named := data.bus_names(self._dataset):
             table["name"] = table["bus"].map(named).fillna("")
         return table

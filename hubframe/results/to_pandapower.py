@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.errors import InputError
-from hubframe.results.dataset import local_times, names
+from hubframe.results.dataset import is_unbalanced, local_times, names
 from hubframe.results.positions import branch_positions
 
 _PARTS = {"power": 1, "reactive": 1j}
@@ -17,6 +17,8 @@ def net_of_step(dataset: xr.Dataset, step: int) -> Any:
     from hubframe.ac_check import Connection, Dispatch, solved_net
     from hubframe.network import Grid
 
+    if is_unbalanced(dataset):
+        raise InputError("This result is of an unbalanced feeder, which no pandapower net can stand for.")
     if "network" not in dataset.attrs:
         raise InputError("This result has no network, so there is no pandapower net to give.")
     assets, buses = names(dataset, "asset"), names(dataset, "asset_bus")

@@ -168,6 +168,7 @@ def _ac_lines(ac: dict[str, Any]) -> list[str]:
 
     state = given(
         ("v_min_pu", f"voltages {number(ac.get('v_min_pu'), '.4f')} to {number(ac.get('v_max_pu'), '.4f')} pu"),
+        ("unbalance_percent", f"unbalance up to {number(ac.get('unbalance_percent'), '.3g')} %"),
         ("losses_mwh", f"losses {number(ac.get('losses_mwh'), '.4g')} MWh"),
         ("realised_cost", f"realised cost {money(ac.get('realised_cost'))}"),
     )

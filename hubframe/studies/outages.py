@@ -60,6 +60,7 @@ def outages(
     """
     settings, cluster = Settings(gap, time_limit, threads, solver=solver), Cluster(workers, scheduler, threads)
     own = ordinary_case(case, result := as_result(result), _JOB)
+    own.refuse_unbalanced(_JOB)
     dataset = result.dataset
     whole = _from_start_of(dataset, own)
     length, faults = _steps_in(hours, whole.time.hours), dataset.sizes["time"]

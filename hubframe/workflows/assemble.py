@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from hubframe.assets.copies import summed_past
 from hubframe.case.resolved import ResolvedCase
 from hubframe.model.built import BuiltModel
 from hubframe.model.carriers import carriers_of_pools
+from hubframe.network import Grid
 from hubframe.program.program import Program
 from hubframe.results import FORMAT
 from hubframe.results.positions import describe_positions
@@ -192,12 +194,14 @@ def _memory(built: BuiltModel, x: Floats) -> dict[str, Any]:
 def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, price: Floats | None) -> xr.Dataset:
     flow, feeder, scheduled = checked.flow, case.feeder, checked.dispatch.scheduled_vm_pu
     assert feeder is not None and case.grid is not None
+    # The places of an unbalanced feeder that span several nodes come last, and are not shown.
+    grid, shown = case.grid, len(case.grid.buses)
+    flow = replace(flow, bus_names=flow.bus_names[:shown], vm_pu=flow.vm_pu[:, :shown])
     nodes = np.array([feeder.node_of_bus[bus] for bus in flow.bus_names])
     unknown = np.full(flow.vm_pu.shape, np.nan)
     if price is not None:
         price = price[nodes if len(price) == len(feeder.node_names) else feeder.tree[nodes]].T
-    buses = case.grid.tables["bus"]
-    named = dict(zip(buses["id"], buses["name"].fillna(""), strict=True))
+    named = dict(grid.tables["bus"].set_index("id")["name"].fillna("")) if isinstance(grid, Grid) else {}
     by_bus, by_branch = ("time", "bus"), ("time", "branch")
     dataset = dataset.assign_coords(
         bus=_text(flow.bus_names),
@@ -220,4 +224,12 @@ def _with_network(dataset: xr.Dataset, case: ResolvedCase, checked: Checked, pri
     )
     if feeder.switched:
         dataset["island"] = by_bus, flow.island
-    return dataset.assign_attrs(network=case.grid.to_json(), supply_buses=json.dumps(case.supply_buses))
+    dataset = dataset.assign_attrs(supply_buses=json.dumps(case.supply_buses))
+    if isinstance(grid, Grid):
+        return dataset.assign_attrs(network=grid.to_json())
+    buses = [node.partition(".")[0] for node in flow.bus_names]
+    return dataset.assign(
+        price=dataset["price"].where(xr.DataArray(np.equal(buses, grid.source_bus), dims="bus")),
+        unbalance_percent=(by_bus, flow.unbalance_percent[:, :shown]),
+        distance_km=("bus", [grid.phase_buses[bus].distance for bus in buses]),
+    )

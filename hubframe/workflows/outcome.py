@@ -71,6 +71,9 @@ def reason_for(solution: Solution, settings: Settings, model: tuple[BuiltModel, 
     """Why the status is not optimal. The `model` that was solved lets it say more."""
     if solution.status is Status.OPTIMAL:
         return None
+    if model and model[0].is_linearised:
+        cut = "" if solution.stopped_by is None else " The search was cut short."
+        return f"An unbalanced feeder is scheduled by successive linearisation, which proves no bound.{cut}"
     if solution.stopped_by is Stop.INTERRUPT:
         return "The search ended before the gap was proven: it was interrupted."
     if solution.stopped_by is Stop.TIME_LIMIT:

@@ -22,6 +22,7 @@ from hubframe.solver import Relax, Settings
 from hubframe.solver.clock import Clock
 from hubframe.solver.relaxation import Fixing
 from hubframe.workflows.dispatch import check_solution
+from hubframe.workflows.linearisation.search import search_by_linearisation
 from hubframe.workflows.outcome import reason_for, result_of
 from hubframe.workflows.starts.positions import PositionStarts
 from hubframe.workflows.starts.voltage_curves import find_segments, within_voltage_limits
@@ -65,17 +66,10 @@ def search(
     `positions` are columns of switches, taps and banks to try first.
     """
     try:
-        tight, began = within_voltage_limits(built, program), clock.elapsed
-        segments = find_segments(built, tight, settings)
-        left = max(settings.time_limit - (clock.elapsed - began) * bool(len(segments.columns)), 1e-3)
-
-        def starts(relax: Relax, its_clock: Clock) -> Iterator[Fixing]:
-            if any(block.positions for block in built.blocks):
-                yield from map(segments.joined, PositionStarts(built, tight, its_clock, positions or {})(relax))
-            elif len(segments.columns):
-                yield segments
-
-        solution = solver.solve(tight, replace(settings, time_limit=left), starts)
+        if built.is_linearised:
+            solution = search_by_linearisation(built, program, settings, clock)
+        else:
+            solution = _search_with_starts(built, program, settings, clock, positions or {})
     except OverflowError as error:
         raise InputError(f"{error}. Check the units of its fields.") from None
     if solution.stopped_by is Stop.INTERRUPT:
@@ -89,6 +83,22 @@ def search(
         raise InputError(f"No schedule was found. {cause}")
     opening = "No schedule" if solution.status is Status.INFEASIBLE else "No schedule found, though none is ruled out"
     raise NoScheduleError(f"{opening}: {infeasibility.explain_infeasible(built, program, clock)}")
+
+
+def _search_with_starts(
+    built: BuiltModel, program: Program, settings: Settings, clock: Clock, positions: Mapping[str, Floats]
+) -> Solution:
+    tight, began = within_voltage_limits(built, program), clock.elapsed
+    segments = find_segments(built, tight, settings)
+    left = max(settings.time_limit - (clock.elapsed - began) * bool(len(segments.columns)), 1e-3)
+
+    def starts(relax: Relax, its_clock: Clock) -> Iterator[Fixing]:
+        if any(block.positions for block in built.blocks):
+            yield from map(segments.joined, PositionStarts(built, tight, its_clock, positions)(relax))
+        elif len(segments.columns):
+            yield segments
+
+    return solver.solve(tight, replace(settings, time_limit=left), starts)
 
 
 def raise_if_stopped(solution: Solution, settings: Settings) -> None:

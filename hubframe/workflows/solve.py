@@ -88,6 +88,7 @@ def solve_resolved(
         case.refuse_open_sizes("A run in windows")
     case.refuse_too_large(windows.kept + windows.lookahead if windows else None)
     if case.scenarios:
+        case.refuse_unbalanced("A run with scenarios", "Run them one at a time, with --scenario.")
         return solve_scenarios(case, model, settings, start_of, value_of_information)
     start = start_of(case)
     if windows is not None:

@@ -19,7 +19,7 @@ from hubframe.algebra.terms import Floats
 from hubframe.case.resolved import ResolvedCase
 from hubframe.program.solution import gap_between
 from hubframe.results import Result
-from hubframe.results.dataset import local_times
+from hubframe.results.dataset import is_unbalanced, local_times
 from hubframe.results.wording import count
 
 
@@ -63,7 +63,8 @@ def finish(
             "max_voltage_error_pu": _extreme(dataset["voltage_error_pu"], max),
             "max_exchange_error_mw": _extreme(dataset["exchange_error_mva"], max),
             "realised_cost": _total(dataset["realised_cost"]),
-        },
+        }
+        | ({"unbalance_percent": _extreme(dataset["unbalance_percent"], max)} if is_unbalanced(dataset) else {}),
         "deliberate_losses_mwh": _total(deliberate * case.time.hours),
         "grid_forming": grid_forming(dataset, case),
         "binding_limits": [],

@@ -136,3 +136,12 @@ def test_the_sizing_page():
     assert run(blocks("docs/sizing.md", "sh")[0].splitlines()) == [0, 0]
     sized, rolled = hf.read_result("sized"), hf.read_result("result")
     assert (sized.sizes["sun"], sized.cost, rolled.cost) == pytest.approx((1.5, 2700, 2700))
+
+
+def test_the_unbalanced_page():
+    for name, kind in (("feeder.dss", "dss"), ("case.yaml", "yaml")):
+        Path(name).write_text(blocks("docs/unbalanced.md", kind)[0], encoding="utf-8")
+    assert run(["hubframe check feeder.dss", "hubframe check case.yaml", "hubframe run case.yaml"]) == [0, 0, 0]
+    result = hf.read_result("result")
+    assert result.schedule["roof.p_mw"].tolist() == pytest.approx([0.005, 0.009], abs=5e-4)
+    assert result.ac.v_max_pu == pytest.approx(1.05, abs=1e-4)

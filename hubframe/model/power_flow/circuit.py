@@ -77,6 +77,8 @@ class PowerFlow:
     """By step."""
     squared_voltages: Terms | None = None
     """As (nodes, steps). Without them, a live bus is at 1 pu."""
+    losses_mvar: Terms | None = None
+    """By step, where the losses are variables that the search has yet to tie to the injections."""
 
 
 def read_circuit(builder: Builder, feeder: Feeder) -> Circuit:

@@ -16,7 +16,7 @@ _NEVER_READ = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle, which can run code. Save it with pandapower.to_json"),
     ".mat": "a binary MATLAB file. Save it as a .m file with MATPOWER's savecase",
     ".py": "a program, and is not run. Save its network with pandapower.to_json",
-    **dict.fromkeys((".dss", ".raw", ".glm", ".sqlite", ".db"), "not read. Convert it to pandapower JSON or MATPOWER"),
+    **dict.fromkeys((".raw", ".glm", ".sqlite", ".db"), "not read. Convert it to pandapower JSON or MATPOWER"),
 }
 
 

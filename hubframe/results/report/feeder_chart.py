@@ -60,7 +60,7 @@ def feeder(dataset: xr.Dataset, step: int | None = None) -> Chart:
             }
             for k in offered
         ]
-        layout["sliders"] = [_SLIDER | {"active": offered.index(first), "steps": steps}]
+        layout["sliders"] = [SLIDER | {"active": offered.index(first), "steps": steps}]
         layout["height"] += 60
         thinned = f" and offers {len(offered)} of the {len(times):,} steps" if len(offered) < len(times) else ""
         caption = sentences(caption, f"The slider starts at the step that is tightest against a limit{thinned}.")
@@ -73,7 +73,7 @@ def feeder(dataset: xr.Dataset, step: int | None = None) -> Chart:
     return Chart([*varying, *drawing.fixed()], layout, caption)
 
 
-_SLIDER = {
+SLIDER = {
     "currentvalue": {"prefix": "Step: ", "font": {"size": 13, "color": charts.INK}},
     "font": {"color": "rgba(0,0,0,0)", "size": 1},
     "ticklen": 0,

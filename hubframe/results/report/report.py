@@ -8,9 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from hubframe.results import wording
-from hubframe.results.dataset import bus_labels, has_network, local_times, read_summary
+from hubframe.results.dataset import bus_labels, has_network, is_unbalanced, local_times, read_summary
 from hubframe.results.positions import switching_plan
-from hubframe.results.report import asset_charts, feeder_chart, network_charts, quantity_charts, scenario_charts
+from hubframe.results.report import (
+    asset_charts,
+    feeder_chart,
+    network_charts,
+    phase_charts,
+    quantity_charts,
+    scenario_charts,
+)
 from hubframe.results.report.page import KeyFigures, write_page
 from hubframe.results.scenarios import expected, has_scenarios
 from hubframe.results.wording import Summary, count, is_missing, money, number
@@ -72,7 +79,13 @@ def _schedule(dataset: xr.Dataset, summary: Summary) -> dict[str, list[Any]]:
         "Islands": _islands(summary, times, step_hours),
         "Costs": _costs(dataset),
     }
-    if has_network(dataset):
+    if is_unbalanced(dataset):
+        sections |= {
+            "Phases along the feeder": [phase_charts.profile(dataset)],
+            "Voltages": [network_charts.voltages(dataset)],
+            "Schedule against AC": [network_charts.ac_check(dataset)],
+        }
+    elif has_network(dataset):
         sections |= {
             "Feeder": [feeder_chart.feeder(dataset)],
             "Voltages": [network_charts.voltages(dataset), network_charts.voltage_range(dataset)],
@@ -113,7 +126,11 @@ def _scope(dataset: xr.Dataset, summary: Summary) -> str:
     parts = [
         f"{wording.span(times, step_hours, 0, len(times) - 1)} ({times.tz})",
         f"{count(len(times), 'step')} of {step}",
-        f"{buses:,} buses" if buses > 1 else "one bus" if buses else "no network",
+        f"{buses:,} {'nodes' if is_unbalanced(dataset) else 'buses'}"
+        if buses > 1
+        else "one bus"
+        if buses
+        else "no network",
         count(dataset.sizes["asset"], "asset"),
         f"{summary['model']} model" if summary.get("model") else "",
     ]
@@ -132,6 +149,8 @@ def _key_figures(summary: Summary) -> list[tuple[str, str, str]]:
         figures.append(("Realised cost", money(ac["realised_cost"]), "at the AC exchange"))
     if not is_missing(ac.get("v_min_pu")):
         figures.append(("Voltage", f"{number(ac['v_min_pu'], '.4f')}–{number(ac.get('v_max_pu'), '.4f')}", "pu, in AC"))
+    if not is_missing(ac.get("unbalance_percent")):
+        figures.append(("Unbalance", f"{number(ac['unbalance_percent'], '.3g')} %", "of the voltage, at most"))
     if not is_missing(ac.get("losses_mwh")):
         figures.append(("Losses", number(ac["losses_mwh"], ".4g"), "MWh, in AC"))
     units = {"max_exchange_error_mw": "MVA", "max_voltage_error_pu": "pu"}

@@ -20,6 +20,7 @@ from hubframe.case.case import Case
 from hubframe.case.resolved import ResolvedCase
 from hubframe.errors import InputError
 from hubframe.model.built import BuiltModel
+from hubframe.network import Grid
 from hubframe.network.feeder import Complexes
 from hubframe.results import FORMAT
 from hubframe.results.report.charts import highest, lowest
@@ -56,6 +57,7 @@ def stress(
     own, start = start_of(case, result, "A stress test")
     _check_arguments(own, samples, correlation, correlation_hours, seed)
     own.refuse_unschedulable()
+    own.refuse_unbalanced("A stress test", "Validate the schedule with other profiles, by --set.")
     named = find_errors(own, errors)
     validation = Validation(own, start, result, progress)
     x, checked, broken_rules = validation.run()
@@ -119,7 +121,7 @@ class _Judge:
         ]
         self._ranges = np.concatenate(spans, axis=1)
         grid, feeder = self._case.grid, self._case.feeder
-        self._batch = None if grid is None or feeder is None else BatchFlow(grid, feeder, self._dispatch)
+        self._batch = BatchFlow(grid, feeder, self._dispatch) if isinstance(grid, Grid) and feeder else None
         if self._batch is not None and not self._batch.is_radial:
             raise InputError("A stress test needs a radial network, and this schedule's switches close a loop.")
 

@@ -13,7 +13,7 @@ import xarray as xr
 from hubframe.ac_check.limits import POWER_TOLERANCE_MVA, RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from hubframe.case.resolved import ResolvedCase
 from hubframe.results import Result
-from hubframe.results.dataset import local_times
+from hubframe.results.dataset import is_unbalanced, local_times
 from hubframe.results.wording import count
 from hubframe.workflows.assemble import describe_case, given_profiles
 from hubframe.workflows.summary import finish, grid_forming
@@ -98,7 +98,7 @@ def _joined(windows: Sequence[xr.Dataset], case: ResolvedCase) -> xr.Dataset:
     variables["profile_name"] = ("profile_name", np.array(list(profiles), dtype=object))
     variables["profile"] = (("time", "profile_name"), np.reshape(list(profiles.values()), (-1, starts[-1])).T)
     attrs = {key: value for key, value in first.attrs.items() if key != "facts"} | {"case": describe_case(case)}
-    attrs |= {} if case.grid is None else {"network": case.grid.to_json()}
+    attrs |= {} if case.grid is None or case.is_unbalanced else {"network": case.grid.to_json()}
     return xr.Dataset(variables, attrs=attrs).set_coords(list(first.coords))
 
 
@@ -123,7 +123,7 @@ def _union(windows: Sequence[xr.Dataset], dim: str) -> tuple[dict[str, Any], lis
 def _price_notes(dataset: xr.Dataset) -> list[str]:
     prices = dict(zip(dataset["carrier"].values, np.isnan(dataset["carrier_price"].values).T, strict=True))
     if "price" in dataset:
-        prices["power"] = np.isnan(dataset["price"].values).any(axis=1)
+        prices["power"] = (np.all if is_unbalanced(dataset) else np.any)(np.isnan(dataset["price"].values), axis=1)
     return [
         f"There is no marginal price of {carrier} in {count(int(unknown.sum()), 'step')}."
         for carrier, unknown in prices.items()
@@ -137,6 +137,7 @@ def _severity(violation: dict[str, Any]) -> float:
     if value is None or limit is None:
         return math.inf
     tolerance = VOLTAGE_TOLERANCE_PU if quantity.endswith("_pu") else POWER_TOLERANCE_MVA
+    tolerance = 100 * VOLTAGE_TOLERANCE_PU if quantity == "unbalance_percent" else tolerance
     if quantity in ("loading_percent", "s_mva") and limit:
         tolerance = RATING_TOLERANCE * limit
     return float(abs(value - limit) / tolerance)

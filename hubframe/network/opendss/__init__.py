@@ -1,0 +1,1 @@
+"""Unbalanced feeders, from OpenDSS files."""

@@ -1,0 +1,1 @@
+"""Schedules an unbalanced feeder by successive linearisation of its power flow."""
