@@ -92,6 +92,8 @@ class Variable:
     bounds: tuple[Floats, Floats]
     ahead: bool = False
     """It is the same in all scenarios."""
+    once: bool = False
+    """It is one for the whole horizon."""
 
     @property
     def at_most_one(self) -> bool:

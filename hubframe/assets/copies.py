@@ -103,7 +103,12 @@ class Copier:
             raise self._refuse(f'it is committed ("{commitments[0]}"), and a part of a copy cannot be. {remedy}')
         if commitments and block.grid_restrictions:
             raise self._refuse(f'it is committed, and has the rule "{block.grid_restrictions[0].name}". Use a sweep')
-        is_shown = any(not own.hidden for own in integers.values()) and not block.grid_restrictions
+        if commitments and block.squares and self._most > 1:
+            remedy = "Write the units one by one, each with max: 1"
+            raise self._refuse(f"it is committed, and its square cost depends on how many copies run. {remedy}")
+        is_shown = (
+            any(not own.hidden for own in integers.values()) and not block.grid_restrictions and not block.squares
+        )
         is_counted = commitments or (self._sizing.is_whole and is_shown)
         return [*([] if is_counted else integers), *(block.variables.keys() & {DARK})]
 
@@ -114,7 +119,7 @@ class Copier:
             domain: Any = "integer" if self._sizing.whole else "continuous"
             total = writer.variable("number_of_copies", 0, self._most, True, domain, hidden=True, once=True, ahead=True)
             # With a variable of its own, each step can still be solved alone.
-            self._total, self._count = writer.terms(total), writer.terms(writer.helper("copies", 0, 2 * self._most))
+            self._total, self._count = writer.terms(total), writer.terms(writer.helper("copies", 0, 1.001 * self._most))
             writer.rows(self._count - self._total, "=", "one size")
 
     def _add_sums_of(self, modes: list[str]) -> None:

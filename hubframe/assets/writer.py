@@ -119,7 +119,7 @@ class Writer:
                 f"at {self.horizon.times[step]:%Y-%m-%d %H:%M}"
             )
         labels = self._add_variables(name, np.minimum(low, high), high, present, domain, once)
-        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), (low, high), ahead)
+        self.block.variables[name] = Variable(labels, domain, hidden, Site.of_caller(), (low, high), ahead, once)
         return expression(self.axes, Terms.of_labels(labels), name)
 
     def helper(self, stem: str, lower: Any, upper: Any, where: Any = True, domain: Domain = "continuous") -> Expression:

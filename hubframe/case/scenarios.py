@@ -80,6 +80,7 @@ def with_scenarios(
                 raise InputError(f"cannot set {path}. Give paths that begin with {listing(_CHANGEABLE)}")
             case = replace(resolve(entry.values), origin=origin)
             _check_structure(case, base)
+            case = replace(case, notes=(*case.notes, *_left_behind(case, base)))
             first = next(iter(scenarios.values()), None)
             scenarios[name] = Scenario(name, probability, case, _shared_steps(entry, case, first), entry.values)
     weighed = Risk() if risk is None else Risk(**dict(origin.parse(RiskSection, risk, ["risk"], "risk")))
@@ -165,6 +166,20 @@ def _check_structure(case: ResolvedCase, base: ResolvedCase) -> None:
         )
     if case.grid is not base.grid and network(case) != network(base):
         raise InputError("it changes the network's buses or lines. Put a switch there, and set its in_service.")
+
+
+def _left_behind(case: ResolvedCase, base: ResolvedCase) -> Iterator[str]:
+    """A moment, such as an arrival, does not move with a scenario to another day."""
+    shift = (case.time.start - base.time.start) / pd.Timedelta(hours=1)
+    stayed = [
+        f"{name}.{field}"
+        for name, unit in case.units.items()
+        for field, kind in marked_fields(type(unit)).items()
+        if shift and isinstance(kind, Instant) and (own := getattr(unit, field)) is not None
+        if own + shift == getattr(base.units[name], field)
+    ]
+    if stayed:
+        yield f"Its day is another, and these stay on the case's: {listing(stayed, 6)}. Set them in its values."
 
 
 def _shared_steps(entry: Entry, case: ResolvedCase, first: Scenario | None) -> int:

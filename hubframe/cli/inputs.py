@@ -29,7 +29,9 @@ def case_of(options: Namespace) -> Case:
         values = {"scenarios": None, "risk": None} | values
     case = read_case(options.case, values)
     if options.scenario is not None:
-        case = case.scenario(options.scenario)
+        # What the user sets wins over the scenario's own values.
+        again = {path: value for path, value in values.items() if not path.startswith(("scenarios", "risk"))}
+        case = case.scenario(options.scenario).with_values(again)
     if options.sizes_from is None:
         return case
     from hubframe.results import read_result

@@ -53,8 +53,8 @@ def add_squares(builder: Builder) -> None:
     lower, upper = builder.bounds()
     for square in squares:
         # Cuts at the ends of the range keep the first LP bounded.
-        ends = np.clip(square.x.span(lower, upper), -_FAR, _FAR)
         zero, divisor = Terms.of_constant(0.0), square.divisor or Terms.of_constant(1.0)
+        ends = np.clip(np.array(square.x.span(lower, upper)) / divisor.span(lower, upper)[1].clip(1e-9), -_FAR, _FAR)
         slopes = ((ends[0], 0.0), (ends[1], 0.0))
         builder.cones.append(
             ConeFamily(

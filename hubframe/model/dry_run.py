@@ -3,6 +3,7 @@
 That tells which fields are in the way, and what each is worth, with no help from the plugin's author.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.algebra.terms import Floats, Ints, Mask, Terms
-from hubframe.assets.block_data import BlockData, Domain, Horizon
+from hubframe.assets.block_data import BlockData, Domain, Horizon, Unit
 from hubframe.assets.building import write_block
 from hubframe.assets.writer import Writer
 from hubframe.model.asset_cones import hexagon_sides
@@ -24,8 +25,9 @@ _NUDGE = 1e-7
 class DryRun(Writer):
     """Keeps what a block writes, in the variables of the real one. It leaves out linopy, which would be slow."""
 
-    def __init__(self, horizon: Horizon, real: BlockData) -> None:
-        super().__init__(horizon, BlockData(real.label, real.type, real.units, real.coords))
+    def __init__(self, horizon: Horizon, real: BlockData, units: Sequence[Unit]) -> None:
+        changed = dict(zip(real.names, units, strict=True))
+        super().__init__(horizon, BlockData(real.label, real.type, changed, real.coords))
         self._real = real
         self.bounds: dict[str, Floats] = {}
         """By variable, as (2, units, steps)."""
@@ -80,7 +82,7 @@ class DryRuns:
         for pool, terms in (more_offers or {}).items():
             offers[pool].append(terms)
         units = [built.case.units[n].model_copy(update=c) for n, c in zip(block.names, changes, strict=True)]
-        run = DryRun(replace(built.horizon, model=model, offers=offers), block)
+        run = DryRun(replace(built.horizon, model=model, offers=offers), block, units)
         try:
             with strict_arithmetic():
                 write_block(run, units)

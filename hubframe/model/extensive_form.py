@@ -22,17 +22,25 @@ Key = tuple[str, str]
 """A unit and one of its variables. A variable that was added through linopy has no unit."""
 
 
-def decisions_ahead(built: BuiltModel, program: Program) -> dict[Key, Ints]:
-    """The columns of each, by step. A unit that is out of service cannot keep to the plan, but a trade stands."""
-    found = {}
-    for block in built.blocks:
-        for quantity, variable in block.variables.items():
-            for (name, unit), labels in (
-                zip(block.units.items(), variable.labels, strict=True) if variable.ahead else ()
-            ):
-                holds = (unit.in_service > 0) | (block.connection is not None) | (program.step[labels] == NO_STEP)
-                found[name, quantity] = np.where(holds, labels, NO_VARIABLE)
-    return found
+def shared_ahead(one: BuiltModel, other: BuiltModel) -> Ints:
+    """The columns that two scenarios decide together ahead, as (2, pairs).
+
+    Once a unit is out of service in one alone, its plan is made anew there, but a trade stands. Different days share
+    only what has no step.
+    """
+    same_day, pairs = one.case.time.start == other.case.time.start, [np.zeros((2, 0), dtype=np.int64)]
+    theirs = {name: (block, row) for block in other.blocks for row, name in enumerate(block.names)}
+    for block in one.blocks:
+        for quantity, own in block.variables.items():
+            for row, name in enumerate(block.names) if own.ahead else ():
+                twin, place = theirs[name]
+                if quantity not in twin.variables:
+                    continue
+                alike = np.cumprod(block.units[name].in_service == twin.units[name].in_service) > 0
+                is_shared = own.once | (same_day & (alike | (block.connection is not None)))
+                pairs.append(np.array([own.labels[row], twin.variables[quantity].labels[place]])[:, is_shared])
+    found = np.concatenate(pairs, axis=1)
+    return found[:, (found >= 0).all(axis=0)]
 
 
 def decisions_before(built: BuiltModel, program: Program, steps: int) -> dict[Key, Ints]:
@@ -85,15 +93,14 @@ class ExtensiveForm:
         self.program = self._with_cvar(tied) if self._risk.weight else tied
 
     def _ahead(self) -> Iterator[Ints]:
-        """Pairs each decision with the first scenario's that has it. Other days share only what has no step."""
-        leaders: dict[tuple[Key, object], Ints] = {}
-        for at, (built, program) in enumerate(zip(self._models, self.joined.parts, strict=True)):
-            for key, own in decisions_ahead(built, program).items():
-                day = None if (program.step[own[own >= 0]] == NO_STEP).all() else built.case.time.start
-                columns = np.where(own >= 0, self.joined.columns(at, own), NO_VARIABLE)
-                leader = leaders.setdefault((key, day), np.full(len(own), NO_VARIABLE))
-                yield matched({key: leader}, {key: columns})
-                leader[:] = np.where(leader >= 0, leader, columns)
+        """Pairs each scenario with the one before it, and with the first of each day and pattern of outages."""
+        leaders: dict[object, int] = {}
+        for at, built in enumerate(self._models):
+            for leader in dict.fromkeys([*leaders.values(), *range(at)[-1:]]):
+                pairs = shared_ahead(self._models[leader], built)
+                yield np.array([self.joined.columns(leader, pairs[0]), self.joined.columns(at, pairs[1])])
+            outages = tuple(unit.in_service.tobytes() for unit in built.case.units.values())
+            leaders.setdefault((built.case.time.start, outages), at)
 
     def _before_known(self, scenarios: Sequence[Scenario]) -> Iterator[Ints]:
         for at, scenario in enumerate(scenarios):

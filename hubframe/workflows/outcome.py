@@ -9,6 +9,7 @@ import numpy as np
 from hubframe.algebra.terms import Floats
 from hubframe.diagnostics import infeasibility
 from hubframe.diagnostics.explanation import Explanation
+from hubframe.errors import quoted
 from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 from hubframe.program.solution import LogEntry, Solution, Status, Stop
@@ -19,7 +20,7 @@ from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import Checked
 from hubframe.workflows.summary import finish, grid_forming, listed
 
-_NO_COPIES = 1e-7
+_NO_COPIES, _HOURS_IN_A_MONTH = 1e-7, 28 * 24
 
 
 def result_of(
@@ -35,7 +36,7 @@ def result_of(
 ) -> Result:
     dataset = assemble(built, program, x, checked, explained.prices)
     dataset["deliberate_losses_mw"] = "time", explained.deliberate_losses_mw
-    notes = [*built.notes, *checked.flow.notes, *explained.notes]
+    notes = [*built.notes, *checked.flow.notes, *explained.notes, *_peak_notes(built)]
     if any(entry["unit"] is None for entry in grid_forming(dataset, built.case)):
         notes += infeasibility.could_form_grid(built)
     return finish(
@@ -87,6 +88,16 @@ def reason_for(solution: Solution, settings: Settings, model: tuple[BuiltModel, 
     if model and len(solution.loose_rows) and (cause := infeasibility.oversized_ratings(*model, solution)):
         return f"The gap stays open. {cause}"
     return "The search stalled before the gap was proven."
+
+
+def _peak_notes(built: BuiltModel) -> list[str]:
+    hours, names = built.steps * built.horizon.hours, [n for b in built.blocks if b.peaks for n in b.names]
+    if not names or hours >= _HOURS_IN_A_MONTH or all(own.copies is not None for own in built.case.sizing.values()):
+        return []
+    return [
+        f"A charge on the peak of {quoted(names)} counts in full, and capital for {hours:g} hours only. "
+        "Scale that charge to the horizon too, or the sizes come out too large."
+    ]
 
 
 def _sizes(built: BuiltModel, x: Floats) -> dict[str, float]:

@@ -214,3 +214,22 @@ def test_what_cannot_choose_a_size_says_so(shifted):
 def test_mistakes_are_named(unit, sizing, message):
     with pytest.raises(hf.InputError, match=message):
         hf.solve(planned(3, grid=pcc(100), site=load(1), unit=unit, sizing={"unit": sizing}))
+
+
+def test_a_square_cost_is_shared_by_no_idle_copy():
+    """One runs, for 30 + 20 x 1²."""
+    chp = {"type": "chp", "region": [[0, 0], [2, 0]], "cost_on": 30, "cost_quadratic": {"power": 20}}
+    one = planned(1, site=load(1), unit=chp, sizing={"unit": size(1, 1, whole=True)})
+    assert hf.solve(one, **EXACT).cost == pytest.approx(51)
+    with pytest.raises(hf.InputError, match=r"square cost.*one by one"):
+        hf.solve(one.with_values({"sizing.unit.max": 4}))
+
+
+def test_a_huge_max_changes_nothing():
+    result = hf.solve(planned(1, site=load(2), unit=Boiler(), sizing={"unit": size(4, 1e6)}), gap=1e-5)
+    assert result.cost == pytest.approx(40, rel=1e-4)
+
+
+def test_a_demand_charge_on_a_short_horizon_gets_a_note():
+    notes = hf.solve(solar().with_values({"assets.grid.demand_charge_per_mw": 1})).summary["notes"]
+    assert any("Scale that charge" in note for note in notes)

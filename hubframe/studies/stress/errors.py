@@ -91,6 +91,7 @@ class PowerChanges:
         self._built, self._x, self._errors, self._runs = built, x, errors, DryRuns(built)
         self._table = np.zeros((len(_GRID), len(errors), built.steps), complex)
         self._unfollowed: dict[str, None] = {}
+        self._reached: set[str] = set()
         place = {name: at for at, name in enumerate(errors)}
         for block in (block for block in built.electrical_blocks if block.connection is None):
             if rows := [row for row, name in enumerate(block.names) if name in errors]:
@@ -107,7 +108,11 @@ class PowerChanges:
 
     def _without_effect(self, moved: Collection[str]) -> list[str]:
         patterns = {error.pattern for own in self._errors.values() for error in own.values()}
-        if idle := patterns - {error.pattern for name in moved for error in self._errors[name].values()}:
+        if idle := patterns - {
+            error.pattern
+            for name in {*moved, *self._reached} & self._errors.keys()
+            for error in self._errors[name].values()
+        }:
             raise InputError(
                 f"An error on {min(idle)} changes no unit's power while the decisions are held. "
                 "Name a demand or an available power. For prices and other carriers, use scenarios."
@@ -141,6 +146,11 @@ class PowerChanges:
         # Of a narrow range, it is at the nearer end.
         at_upper &= ~at_lower | (upper - x < x - lower)
         before, is_capped = _power(base, np.where(is_held[:-1], x, x.clip(lower, upper))), _is_withheld(base, x, near)
+        # A load that is shed in full has an error too, though it changes nothing.
+        is_reached = (self._run(block, 1).block.injections[POWER].const != base.block.injections[POWER].const).any(
+            axis=1
+        )
+        self._reached.update(name for name, reached in zip(block.names, is_reached, strict=True) if reached)
         changes = []
         for size in _GRID:
             run = self._run(block, size)
@@ -173,7 +183,12 @@ class PowerChanges:
 
 
 def _power(run: DryRun, x: Floats) -> Complexes:
-    return np.asarray(run.block.injections[POWER].value(x) + 1j * run.block.injections[REACTIVE].value(x))
+    """An inverter keeps its reactive power, and gives no more active power than its rating then leaves."""
+    p, q = (run.block.injections[carrier].value(x) for carrier in (POWER, REACTIVE))
+    for circle in run.block.circles:
+        room = np.sqrt(np.maximum(circle.s_max.value(x) ** 2 - circle.q.value(x) ** 2, 0))
+        p = np.where(np.isclose(circle.p.value(x), p, rtol=1e-9, atol=0), p.clip(-room, room), p)
+    return np.asarray(p + 1j * q)
 
 
 def _is_withheld(run: DryRun, x: Floats, near: float) -> Mask:

@@ -22,6 +22,8 @@ from hubframe.errors import InputError
 from hubframe.model.built import BuiltModel
 from hubframe.network import Grid
 from hubframe.network.feeder import Complexes
+from hubframe.program.program import Program
+from hubframe.program.propagation import propagate
 from hubframe.results import FORMAT
 from hubframe.results.report.charts import highest, lowest
 from hubframe.studies.stress.errors import Draws, PowerChanges, find_errors
@@ -61,7 +63,7 @@ def stress(
     named = find_errors(own, errors)
     validation = Validation(own, start, result, progress)
     x, checked, broken_rules = validation.run()
-    changes, judge = PowerChanges(validation.built, x, named), _Judge(validation.built, checked, list(named))
+    changes, judge = PowerChanges(validation.built, x, named), _Judge(validation, x, checked, list(named))
     persistence = math.exp(-own.time.hours / correlation_hours) if correlation_hours else 0.0
     draws = Draws(named, samples, seed, correlation).over_time(len(own.time), persistence)
     rows, ever_broken, worst = [], np.zeros(samples, dtype=bool), []
@@ -107,19 +109,15 @@ def _check_arguments(case: ResolvedCase, samples: Any, correlation: Any, hours: 
 class _Judge:
     """The AC check of some steps, with the power of some units changed."""
 
-    def __init__(self, built: BuiltModel, checked: Checked, changed: list[str]) -> None:
+    def __init__(self, validation: Validation, x: Floats, checked: Checked, changed: list[str]) -> None:
+        built = validation.built
         self._case, dispatch, flow = built.case, checked.dispatch, checked.flow
         # The set points that the check chose are decisions too.
         forming = tuple(replace(own, vm_pu=flow.slack_vm_pu[:, own.unit]) for own in dispatch.forming_units)
         self._dispatch = replace(dispatch, forming_units=forming, scheduled_exchange=False)
         self._places = np.array([dispatch.units.index(name) if name in dispatch.units else -1 for name in changed])
         self._scale = float(np.clip(max(built.size_mva, np.abs(dispatch.power).max(initial=0)), 1e-3, 1))
-        bounds = built.bounds()
-        spans: list[Any] = [
-            np.zeros((2, 0, built.steps)),
-            *(b.injections[POWER].span(*bounds) for b in built.electrical_blocks),
-        ]
-        self._ranges = np.concatenate(spans, axis=1)
+        self._ranges = _ranges(built, validation.program, x)
         grid, feeder = self._case.grid, self._case.feeder
         self._batch = BatchFlow(grid, feeder, self._dispatch) if isinstance(grid, Grid) and feeder else None
         if self._batch is not None and not self._batch.is_radial:
@@ -136,9 +134,9 @@ class _Judge:
         flow = check_ac(self._case.grid, self._case.feeder, dispatch, findings=tally, solver=solver)
         for own in dispatch.forming_units:
             is_slack = forms[:, own.unit] | ~np.isnan(flow.slack_vm_pu[:, own.unit])
-            least, most = self._ranges[:, own.unit, steps]
+            least, most, rating = self._ranges[:, own.unit, steps]
             power = np.where(is_slack, flow.power[:, own.unit], np.nan)
-            tally.island_slack(dispatch.units[own.unit], power, own.s_max_mva, least, most)
+            tally.island_slack(dispatch.units[own.unit], power, np.minimum(own.s_max_mva, rating), least, most)
         return tally, flow
 
     def _with_slack_on_one_bus(self, dispatch: Dispatch) -> tuple[Dispatch, np.ndarray]:
@@ -150,6 +148,25 @@ class _Judge:
             power[takes, own.unit] -= power[takes].sum(axis=1)
             has_slack |= takes
         return replace(dispatch, power=power), forms
+
+
+def _ranges(built: BuiltModel, program: Program, x: Floats) -> Floats:
+    """Each unit's least and most power, and its rating, as (3, units, steps), with the commitments as they are."""
+    commitments = [
+        own.labels[own.labels >= 0]
+        for block in built.blocks
+        for name, own in block.variables.items()
+        if own.domain != "continuous" and (not own.hidden or name in block.states)
+    ]
+    held = np.concatenate([np.zeros(0, dtype=np.int64), *commitments])
+    rows = np.flatnonzero((program.matrix != 0) @ (1.0 * ~np.isin(np.arange(program.columns), held)) == 1)
+    alone = program.with_fixed(held, x[held]).subset(np.arange(program.columns), rows, rows[:0])
+    bounds, ranges = propagate(alone, 2) or (program.lower, program.upper), [np.zeros((3, 0, built.steps))]
+    for block in built.electrical_blocks:
+        least, most = block.injections[POWER].span(*bounds)
+        rating = np.min([np.full(most.shape, np.inf), *(circle.s_max.value(x) for circle in block.circles)], axis=0)
+        ranges.append(np.array([least, most, rating]))
+    return np.concatenate(ranges, axis=1)
 
 
 def _row(tally: Tally, flow: AcFlow) -> dict[str, Any]:

@@ -42,9 +42,9 @@ class Tally(Findings):
         if quantity != "imbalance_mva" or elements is not self._dispatch.units:
             super().should_be_zero(elements, quantity, power)
 
-    def island_slack(self, name: str, power: Complexes, s_max_mva: float, least: Floats, most: Floats) -> None:
+    def island_slack(self, name: str, power: Complexes, s_max_mva: Floats, least: Floats, most: Floats) -> None:
         """`power` is NaN in the draws in which it is no slack."""
-        own = power[:, None]
-        self._beyond([name], "s_mva", np.abs(own), s_max_mva, RATING_TOLERANCE * s_max_mva or self._power_tolerance)
+        own, tolerance = power[:, None], RATING_TOLERANCE * float(s_max_mva.max()) or self._power_tolerance
+        self._beyond([name], "s_mva", np.abs(own), s_max_mva[:, None], tolerance)
         self._beyond([name], "p_mw", own.real, most[:, None], self._power_tolerance)
         self._beyond([name], "p_mw", own.real, least[:, None], self._power_tolerance, sign=-1)

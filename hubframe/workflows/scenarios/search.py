@@ -12,7 +12,7 @@ from hubframe.case.resolved import Risk, Scenario
 from hubframe.errors import HubframeError, NoScheduleError
 from hubframe.model.built import BuiltModel
 from hubframe.model.couplings import voltage_curves
-from hubframe.model.extensive_form import ExtensiveForm, decisions_ahead, decisions_before, matched, with_plan
+from hubframe.model.extensive_form import ExtensiveForm, decisions_before, matched, shared_ahead, with_plan
 from hubframe.program.program import NO_STEP, Program
 from hubframe.program.solution import Point, Solution, Status, Stop
 from hubframe.solver import Relax, Settings
@@ -33,11 +33,11 @@ class Part:
     built: BuiltModel
     program: Program
 
-    def following(self, leader: "Part", x: Floats, steps: int, *, same_day: bool) -> Program:
+    def following(self, leader: "Part", x: Floats, steps: int, *, sizes_only: bool = False) -> Program:
         """Its program with the leader's plan, and with all its decisions in so many first steps."""
         both = (leader, self)
-        pairs = matched(*(decisions_ahead(part.built, part.program) for part in both))
-        pairs = pairs[:, same_day | (self.program.step[pairs[1]] == NO_STEP)]
+        pairs = shared_ahead(leader.built, self.built)
+        pairs = pairs[:, (not sizes_only) | (self.program.step[pairs[1]] == NO_STEP)]
         if steps:
             pairs = np.c_[pairs, matched(*(decisions_before(part.built, part.program, steps) for part in both))]
         return with_plan(self.program, pairs[1], x[pairs[0]])
@@ -139,7 +139,6 @@ def _no_plan(parts: Sequence[Part], solution: Solution, clock: Clock) -> NoSched
             alone.append(any_schedule(part, part.program))
     first, finding = parts[0], f"{finding}, though each has a schedule of its own."
     for part in (part for part in parts[1:] if clock.remaining):
-        same_day = part.built.case.time.start == first.built.case.time.start
         with naming(part.scenario, f'{finding} Take a plan for "{first.scenario.name}". '):
-            any_schedule(part, part.following(first, alone[0], part.scenario.shared_steps, same_day=same_day))
+            any_schedule(part, part.following(first, alone[0], part.scenario.shared_steps))
     return NoScheduleError(f"{finding} Let loads be shed, with a shed_cost.")

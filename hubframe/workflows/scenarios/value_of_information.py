@@ -37,8 +37,8 @@ def value_of_information(
         mean = build(replace(parts[0].scenario, name="the mean", case=_mean_case(case, probabilities)))
         solution, point = search(mean.built, mean.program, settings, overtime(settings))
         steps = min((part.scenario.shared_steps for part in parts[1:]), default=0)
-        same_day = len({part.built.case.time.start for part in parts}) == 1
-        held = [replace(part, program=part.following(mean, point.x, steps, same_day=same_day)) for part in parts]
+        has_days = len({part.built.case.time.start for part in parts}) > 1
+        held = [replace(part, program=part.following(mean, point.x, steps, sizes_only=has_days)) for part in parts]
         plan = find_plan(held, case.risk, settings, overtime(settings))
         solutions += [solution, plan.solution]
         return [point.cost for point in plan.points]

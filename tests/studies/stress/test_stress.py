@@ -2,6 +2,7 @@
 
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 import pytest
 from cases import battery, case, load, pcc, planned, two_buses
 from scipy.stats import norm
@@ -148,3 +149,32 @@ def test_mistakes_are_named(errors, how, message):
     whole = case(1, grid=pcc(10), site=load(1))
     with pytest.raises(hf.InputError, match=message):
         hf.stress(whole, hf.solve(whole), errors, **how)
+
+
+def test_an_error_on_the_wind_speed_goes_through_the_power_curve():
+    """At 7.5 m/s it gives 0.5 MW."""
+    wind = {"type": "wind_turbine", "wind_speed_m_per_s": 8, "power_curve": [[3, 0], [12, 1], [25, 1]]}
+    whole = case(1, grid=pcc(10, import_max_mw=0.499), site=load(1), wind=wind)
+    assert stressed(whole, {"assets.wind.*": 0.1}).table["violation_share"].tolist() == [share(norm.cdf(-0.5 / 0.8))]
+
+
+@pytest.mark.parametrize(("p_mw", "copies"), [(1.001 / 1.1, 3), (0.499 / 0.9, 1)])
+def test_a_slack_has_the_range_of_the_copies_that_run(p_mw, copies):
+    engine = {"type": "generator", "p_min_mw": 0.5, "p_max_mw": 1, "cost_on": 1}
+    whole = planned(1, site=load(p_mw), engine=engine, sizing={"engine": {"copies": copies}})
+    assert stressed(whole, {SITE: 0.1}).table["violation_share"].tolist() == [share(norm.sf(1))]
+
+
+def test_an_inverter_at_its_rating_gives_no_more():
+    sun = {"type": "pv", "available_mw": 0.8, "s_max_mva": 1}
+    whole = case(1, grid=pcc(10, export_max_mw=0.8), sun=sun)
+    given = pd.DataFrame({"sun.p_mw": [0.8], "sun.q_mvar": [0.6]})
+    assert hf.stress(whole, given, {SUN: 0.1}).table["violation_share"].tolist() == [0]
+    assert hf.stress(whole, given * [1, 0], {SUN: 0.1}, samples=SAMPLES).table["violation_share"].tolist() == [
+        share(0.495)
+    ]
+
+
+def test_an_error_on_a_load_that_is_shed_changes_nothing():
+    study = stressed(case(1, grid=pcc(10), site=load(1, shed_cost=1)), {SITE: 0.1})
+    assert study.table["violation_share"].tolist() == [0] and "change no power of site" in str(study)

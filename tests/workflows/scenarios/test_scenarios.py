@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from cases import battery, case, generator, load, pcc, planned, two_buses
+from cases import START, battery, case, generator, load, pcc, planned, two_buses
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -250,3 +250,17 @@ def test_the_scenario_without_a_schedule_is_named():
 def test_mistakes_are_named(scenarios, message):
     with pytest.raises(hf.InputError, match=message):
         engine_case(scenarios)
+
+
+def test_a_unit_that_must_run_rests_only_where_it_failed():
+    engine = generator(must_run=True, initially_on=True, min_down_h=2)
+    scenarios = {"usual": None, "failed": {"values": {"assets.engine.in_service": [1, 0, 1, 1]}}}
+    on = hf.solve(engine_case(scenarios, 4, engine=engine)).schedule["engine.on"]
+    assert on.tolist() == [1, 1, 1, 1, 1, 0, 0, 1]
+
+
+def test_a_date_that_stays_behind_gets_a_note():
+    dryer = {"type": "appliance", "p_mw": 1, "run_h": 1, "earliest_start": START, "latest_end": "2026-01-05 01:00"}
+    days = {"first": None, "later": {"values": {"time.start": "2026-07-01 00:00"}}}
+    notes = hf.solve(planned(1, grid=pcc(1), dryer=dryer, scenarios=days)).summary["notes"]
+    assert any("later" in note and "dryer.latest_end" in note for note in notes)
