@@ -20,9 +20,9 @@ from pydantic import (
 
 from hubframe.assets.checked import Checked
 from hubframe.errors import InputError, suggest
+from hubframe.io.spelling import YEARS
 
 MAX_STEPS = 1_000_000
-YEARS = range(1900, 2200)
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "second", "seconds"], 1),

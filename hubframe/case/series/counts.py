@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubframe.case.series.spelling import DAY, HOUR, Floats
 from hubframe.case.series.stamps import Side, Stamps
 from hubframe.case.series.zones import offsets
 from hubframe.case.time_axis import spell_duration
 from hubframe.errors import InputError
+from hubframe.io.spelling import DAY, HOUR, Floats
 
 _PERIODS = [HOUR, 1800, 900, 600, 300]
 

@@ -12,13 +12,13 @@ from hubframe.case.series.column import Column
 from hubframe.case.series.headings import is_row_index, side_of
 from hubframe.case.series.layout import Layout
 from hubframe.case.series.resample import Resampler
-from hubframe.case.series.spelling import DAY, HOUR, Floats, Rows
 from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.series.units import unit_warning
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, listing, suggest
 from hubframe.io import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
 from hubframe.io.cells import kind_of
+from hubframe.io.spelling import DAY, HOUR, Floats, Rows
 
 _Kept = TypeVar("_Kept")
 _KEPT_PER_TABLE = 16

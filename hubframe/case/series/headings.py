@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from hubframe.case.series.spelling import plain
+from hubframe.io.spelling import plain
 
 _END = "ending|ended|ends|end|ende|bis|to|until|till|fin|fine|hasta|tot|slut|he"
 _START = "beginning|begin|starting|start|beginn|von|ab|from|debut|inicio|inizio|desde|van|hb"

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from hubframe.case.series import headings, zones
-from hubframe.case.series.spelling import DAY, HOUR, Floats, Moments, day_of, read_moments
 from hubframe.case.series.stamps import Stamps
 from hubframe.errors import InputError, listing
 from hubframe.io import Cell, Table, is_missing
 from hubframe.io.cells import kind_of
+from hubframe.io.spelling import DAY, HOUR, Floats, Moments, day_of, read_moments
 
 _COUNT = re.compile(r"(?:HE|H) ?(\d\d?)(?:Q([1-4]))?|(\d{1,4})(?:[.,]0+)? ?[ABX*]?", re.IGNORECASE)
 _SAMPLE = 24

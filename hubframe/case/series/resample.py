@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from hubframe.case.series.spelling import Floats, Rows
 from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.series.timeline import place_in_time
 from hubframe.case.time_axis import Time, parse_zone
 from hubframe.errors import InputError
+from hubframe.io.spelling import Floats, Rows
 
 
 class Resampler:

@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from hubframe.case.series.column import Column
 from hubframe.case.series.from_file import read_column
 from hubframe.case.series.resample import Resampler
-from hubframe.case.series.spelling import DAY, Floats, Moments, Rows, read_moments
 from hubframe.case.series.stamps import Advice, Stamps
-from hubframe.case.time_axis import YEARS, Time
+from hubframe.case.time_axis import Time
 from hubframe.errors import InputError
+from hubframe.io.spelling import DAY, YEARS, Floats, Moments, Rows, read_moments
 
 _FORMS = "a number, a list with one value per step, or a column of a file: {file: prices.csv, column: price}"
 

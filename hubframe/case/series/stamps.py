@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hubframe.case.series.spelling import Floats, Moments, Rows
+from hubframe.io.spelling import Floats, Moments, Rows
 
 Side: TypeAlias = Literal["start", "end", "within"]
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hubframe.case.series.counts import with_clock
-from hubframe.case.series.spelling import DAY, HOUR, Floats, Rows
 from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.series.zones import offsets, resolve_zone
 from hubframe.case.time_axis import Time, parse_zone, spell_duration
 from hubframe.errors import InputError, listing
+from hubframe.io.spelling import DAY, HOUR, Floats, Rows
 
 _STEADY_RUN = 12
 """So many equal distances in a row are a resolution, not a pattern of gaps."""

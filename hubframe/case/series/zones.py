@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hubframe.case.series.spelling import DAY, HOUR, Floats
 from hubframe.case.time_axis import parse_zone
 from hubframe.errors import InputError
 from hubframe.io import Cell
+from hubframe.io.spelling import DAY, HOUR, Floats
 
 _HOURS_AHEAD = {
     **{"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2},

@@ -15,15 +15,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hubframe.case.time_axis import YEARS
-from hubframe.io import Cell
-from hubframe.io.cells import LONGEST_VALUE
+from hubframe.io.cells import LONGEST_VALUE, Cell
 
 Floats: TypeAlias = NDArray[np.float64]
 Rows: TypeAlias = NDArray[np.int64]
 
 HOUR = 3600
 DAY = 86400
+YEARS = range(1900, 2200)
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
