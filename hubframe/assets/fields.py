@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, WithJson
 from pydantic.fields import FieldInfo
 
 from hubframe.algebra.polygon import check_polygon
+from hubframe.io.spelling import year_first
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _number_or_profile(value: Any) -> Any:
 def _check_stamp(value: Any) -> Any:
     if not isinstance(value, str | datetime.date):
         raise ValueError("needs a date and time such as 2026-01-05 18:00")
-    return value
+    return year_first(value) if isinstance(value, str) else value
 
 
 def check_carrier(name: str) -> str:

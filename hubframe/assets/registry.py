@@ -49,6 +49,8 @@ def origin(cls: type[Asset]) -> str:
 
 def find_type(name: str) -> type[Asset]:
     known = claims()
+    if name not in known and len(alike := [own for own in known if own.casefold() == name.casefold()]) == 1:
+        name = alike[0]
     if name not in known:
         failures = "".join(f" The plugin {plugin} did not load: {why}." for plugin, why in broken_plugins().items())
         raise InputError(

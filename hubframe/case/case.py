@@ -1,20 +1,24 @@
 """A microgrid over a horizon: its time axis, its network and its assets."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.registry import find_type
 from hubframe.assets.sizing import Sizing
+from hubframe.case.asset_tables import with_table_assets
 from hubframe.case.overrides import PLANNING, apply_overrides
 from hubframe.case.places import Origin
-from hubframe.case.resolved import ResolvedCase, Resolver
+from hubframe.case.resolved import ResolvedCase
+from hubframe.case.resolver import Resolver
 from hubframe.case.scenarios import find_scenario, with_scenarios
+from hubframe.case.series.from_file import Reading
 from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, suggest
 from hubframe.network import Grid, Network, UnbalancedGrid, read_grid
@@ -37,8 +41,9 @@ class Case:
         scenarios: Mapping[str, Mapping[str, Any]] | None = None,
         risk: Mapping[str, float] | None = None,
         sizing: Mapping[str, Mapping[str, Any]] | None = None,
+        asset_tables: Sequence[Any] | None = None,
     ) -> None:
-        sections = {"time": time, "network": network, "assets": assets}
+        sections = {"time": time, "network": network, "assets": assets, "asset_tables": asset_tables}
         sections |= {"scenarios": scenarios, "risk": risk, "sizing": sizing}
         self._load(sections, Path(folder).absolute(), Origin())
 
@@ -46,6 +51,7 @@ class Case:
         self, sections: Mapping[str, Any], folder: Path, origin: Origin, grid: Grid | UnbalancedGrid | None = None
     ) -> None:
         self._folder = folder
+        sections, origin = with_table_assets(sections, folder, origin)
         self._time = origin.parse(Time, sections.get("time"), ["time"], "time")
         self._network = _parse_network(sections.get("network"), origin)
         self._assets = _parse_assets(sections.get("assets"), origin)
@@ -54,7 +60,8 @@ class Case:
                 grid = read_grid(self._network, folder)
         self._grid = grid
         self._planning = {key: deepcopy(sections[key]) for key in PLANNING if sections.get(key) is not None}
-        base = Resolver(self._time, folder, origin).resolve(self._assets, self._network, grid)
+        resolver = Resolver(self._time, folder, origin)
+        base, self._profiles = resolver.resolve(self._assets, self._network, grid), resolver.profiles
         base = replace(base, sizing=_parse_sizing(sections.get("sizing"), base))
         self._resolved = with_scenarios(base, self._planning, folder, lambda values: self._certain(values)._resolved)
 
@@ -119,6 +126,11 @@ def resolved(case: Case) -> ResolvedCase:
     if not isinstance(case, Case):
         raise InputError(f"Expected a Case, not {type(case).__name__}. Make one with hf.read_case(path) or hf.Case.")
     return case._resolved
+
+
+def profiles_read(case: Case) -> Mapping[str, tuple[Floats, Reading | None]]:
+    """By path, each profile that was given as more than a number, and how its file was read."""
+    return case._profiles
 
 
 def sizing_with(case: ResolvedCase, sizes: Mapping[str, float]) -> dict[str, Sizing]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from hubframe.errors import InputError, suggest
 
 PLANNING = ("scenarios", "risk", "sizing")
-SECTIONS = ("time", "network", "assets", *PLANNING)
+SECTIONS = ("time", "network", "assets", "asset_tables", *PLANNING)
 
 
 def apply_overrides(sections: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

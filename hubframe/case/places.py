@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -21,8 +21,12 @@ class Origin:
 
     name: str = ""
     file: YamlFile | None = None
+    rows: Mapping[str, str] = field(default_factory=dict)
+    """For the assets that came from a table, their file and row."""
 
     def prefix(self, keys: Keys) -> str:
+        if len(keys) > 1 and keys[0] == "assets" and str(keys[1]) in self.rows:
+            return f"{self.rows[str(keys[1])]}: "
         return "" if self.file is None else f"{self.name}:{self.file.line_of(keys)}: "
 
     def error(self, keys: Keys, message: str) -> InputError:

@@ -1,29 +1,24 @@
 """A case with its files read: every profile an array, every bus checked, the network's loads made assets."""
 
 import dataclasses
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset, describe
 from hubframe.assets.block_data import Horizon, Past
 from hubframe.assets.fields import Instant, Varies, marker
-from hubframe.assets.registry import find_role
 from hubframe.assets.sizing import Sizing
-from hubframe.case.controls import States, bind_controls, bus_pair, free_switches, new_switch, refuse_controls
-from hubframe.case.places import Keys, Origin
-from hubframe.case.series import resolve_profile
-from hubframe.case.size import MOST_IN_A_CASE, MOST_IN_A_MODEL, check_size
-from hubframe.case.time_axis import Time, local_moment
+from hubframe.case.controls import States, bus_pair, new_switch
+from hubframe.case.places import Origin
+from hubframe.case.size import MOST_IN_A_MODEL, check_size
+from hubframe.case.time_axis import Time
 from hubframe.errors import InputError, listing
-from hubframe.network import Feeder, Grid, Network, UnbalancedGrid
+from hubframe.network import Feeder, Grid, UnbalancedGrid
 from hubframe.network.controls import switch_state, with_switches
 
 
@@ -158,7 +153,7 @@ class ResolvedCase:
             return value[first : first + count] if isinstance(kind, Varies) else value - first * self.time.hours
 
         units = {
-            name: unit.model_copy(update={field: cut(value, kind) for field, kind, value in _marked_values(unit)})
+            name: unit.model_copy(update={field: cut(value, kind) for field, kind, value in marked_values(unit)})
             for name, unit in self.units.items()
         }
         cost_losses = None if self.cost_losses is None else self.cost_losses[first : first + count]
@@ -186,96 +181,10 @@ def marked_fields(cls: type[Asset]) -> dict[str, Varies | Instant]:
     return {name: kind for name, field in cls.model_fields.items() if (kind := marker(field)) is not None}
 
 
-def _marked_values(unit: Asset) -> Iterator[tuple[str, Varies | Instant, Any]]:
+def marked_values(unit: Asset) -> Iterator[tuple[str, Varies | Instant, Any]]:
     for field, kind in marked_fields(type(unit)).items():
         value = getattr(unit, field)
         if value is not None and not (
             isinstance(kind, Varies) and kind.keeps_number and isinstance(value, int | float)
         ):
             yield field, kind, value
-
-
-def _joined(notes: Iterable[str]) -> list[str]:
-    """Notes that differ only in the column, as one."""
-    columns: dict[tuple[str, str], list[str]] = {}
-    for note in notes:
-        parts = re.fullmatch(r'(.*?, column) (".*?")((?:: | where ).*)', note)
-        columns.setdefault((parts[1], parts[3]) if parts else (note, ""), []).extend([parts[2]] if parts else [])
-    return [
-        f"{file}{'s' * (len(names) > 1)} {listing(names)}{rest}".rstrip() for (file, rest), names in columns.items()
-    ]
-
-
-class Resolver:
-    def __init__(self, time: Time, folder: Path, origin: Origin) -> None:
-        self._time, self._folder, self._origin = time, folder, origin
-        self._notes: dict[str, None] = {}
-
-    def resolve(
-        self, assets: Mapping[str, Asset], network: Network | None, grid: Grid | UnbalancedGrid | None
-    ) -> ResolvedCase:
-        buses, own = (len(grid.buses), len(grid.loads + grid.injections)) if grid else (1, 0)
-        remedy = "Shorten the horizon, run it with --window, and go on from each result with --start-from."
-        check_size(self._origin, len(self._time), buses, len(assets) + own, MOST_IN_A_CASE, remedy)
-        units = {name: self._unit(name, asset, grid) for name, asset in assets.items()}
-        if network is not None and grid is not None:
-            for name, asset in self._network_assets(network, grid):
-                if name in units:
-                    message = f'the name "{name}" belongs to a load or generator of the network. Rename your asset.'
-                    raise self._origin.error(["assets", name], message)
-                units[name] = self._unit(name, asset, None)
-        branches: States = {}
-        if isinstance(grid, UnbalancedGrid):
-            refuse_controls(units, self._origin)
-        else:
-            for name, switch in free_switches(network, grid, units, self._origin).items() if network and grid else ():
-                units[name] = self._unit(name, switch, None)
-            grid, branches = bind_controls(units, grid, self._origin)
-        cost_losses = None
-        if network is not None and network.cost_losses is not None:
-            cost_losses = self._profile(network.cost_losses, ["network", "cost_losses"], "network, cost_losses")
-        notes = (*(grid.notes if grid else ()), *_joined(self._notes))
-        return ResolvedCase(self._time, units, grid, notes, self._origin, cost_losses, branches=branches)
-
-    def _profile(self, value: Any, keys: Keys, subject: str) -> Floats:
-        with self._origin.at(keys, subject):
-            values, note = resolve_profile(value, self._time, self._folder, field=str(keys[-1]))
-        if note:
-            self._notes[note] = None
-        return values
-
-    def _unit(self, name: str, asset: Asset, grid: Grid | UnbalancedGrid | None) -> Asset:
-        resolved: dict[str, Any] = {}
-        for field, kind, value in _marked_values(asset):
-            keys, subject = ["assets", name, field], f"{describe(name, asset)}, {field}"
-            if isinstance(kind, Instant):
-                with self._origin.at(keys, subject):
-                    resolved[field] = (local_moment(self._time, value) - self._time.start) / pd.Timedelta(hours=1)
-                continue
-            values = resolved[field] = self._profile(value, keys, subject)
-            if (wrong := np.flatnonzero(kind.refused(values))).size:
-                when = f"{self._time.index[wrong[0]]:%Y-%m-%d %H:%M}"
-                raise self._origin.error(
-                    keys, f"{subject} is {values[wrong[0]]:g} at {when}; it must be {kind.requirement} in every step."
-                )
-        if grid is not None and asset.bus is not None:
-            with self._origin.at(["assets", name, "bus"], describe(name, asset)):
-                resolved["bus"] = grid.bus_name(asset.bus)
-        return asset.model_copy(update=resolved)
-
-    def _network_assets(self, network: Network, grid: Grid | UnbalancedGrid) -> Iterator[tuple[str, Asset]]:
-        shapes: dict[Keys, Floats] = {}
-        follows_voltage = {"impedance_share": network.impedance_share} if network.impedance_share else {}
-        kinds: list[tuple[str, Any, dict[str, Any]]] = [
-            ("network_load", grid.loads, {"shed_cost": network.shed_cost} | follows_voltage),
-            ("network_injection", grid.injections, {}),
-        ]
-        for role, powers, extra in kinds:
-            cls = find_role(role) if powers else Asset
-            for power in powers:
-                key = power.profile_key
-                if key not in shapes:
-                    subject = ", ".join(["network", *(part for part in key if isinstance(part, str))])
-                    shapes[key] = self._profile(power.profile, ["network", *key], subject)
-                fields = {"bus": power.bus, "p_mw": power.p_mw * shapes[key], "q_mvar": power.q_mvar * shapes[key]}
-                yield power.name, cls.model_validate(fields | extra)

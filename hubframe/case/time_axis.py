@@ -20,7 +20,7 @@ from pydantic import (
 
 from hubframe.assets.checked import Checked
 from hubframe.errors import InputError, suggest
-from hubframe.io.spelling import YEARS
+from hubframe.io.spelling import YEARS, year_first
 
 MAX_STEPS = 1_000_000
 
@@ -88,6 +88,11 @@ def _written_moment(value: object) -> dt.datetime:
     """A stamp as it was given, with or without an offset."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
+    if isinstance(value, str):
+        try:
+            value = year_first(value)
+        except ValueError as error:
+            raise InputError(f"{error}.") from None
     if isinstance(value, dt.datetime) and value is not pd.NaT:
         moment = value.to_pydatetime(warn=False) if isinstance(value, pd.Timestamp) else value
     elif parts := _ISO_STAMP.fullmatch(str(value).strip()):

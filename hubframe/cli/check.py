@@ -13,6 +13,7 @@ from hubframe.assets.block_data import POWER, REACTIVE
 from hubframe.case.case import resolved
 from hubframe.case.resolved import ResolvedCase
 from hubframe.cli.inputs import assignments, case_of
+from hubframe.cli.profiles import plot_profiles, profile_figures, profile_lines
 from hubframe.errors import InputError
 from hubframe.model.model import build_model
 from hubframe.network import Feeder, Grid, Network, UnbalancedGrid, read_grid
@@ -22,9 +23,15 @@ from hubframe.workflows.scenarios.search import naming
 
 def check(options: Namespace) -> None:
     if Path(options.case).suffix.lower() in (".yaml", ".yml"):
-        figures = _check_case(resolved(case_of(options)))
-    elif assignments("--set", options.set):
-        raise InputError(f"--set changes a case file, and {options.case} is a network. Name it in a case file.")
+        case = case_of(options)
+        figures = _check_case(resolved(case))
+        figures["profiles"] = profile_figures(case)
+        if options.plot is not None:
+            plot_profiles(case, options.plot)
+            figures["notes"].append(f"The profiles are drawn in {options.plot}.")
+    elif assignments("--set", options.set) or options.plot:
+        flag = "--plot draws" if options.plot else "--set changes"
+        raise InputError(f"{flag} a case file, and {options.case} is a network. Name it in a case file.")
     else:
         figures = _check_network(options.case)
     print(json.dumps(figures, indent=2) if options.json else "\n".join(_lines(options.case, figures)))
@@ -123,4 +130,5 @@ def _lines(source: str, figures: dict[str, Any]) -> list[str]:
             ("Loading", "no ratings" if loading is None else f"{loading:.1f} % on {figures['max_loading_element']}")
         ]
     rows += [("Warning", text) for text in figures["warnings"]] + [("Note", text) for text in figures["notes"]]
-    return [f"{source} is sound.", *(f"  {title:<10}{text}" for title, text in rows)]
+    lines = (f"  {title:<10}{text}" for title, text in rows)
+    return [f"{source} is sound.", *lines, *profile_lines(figures.get("profiles", []))]

@@ -22,7 +22,8 @@ def init(options: Namespace) -> None:
     _write_all_or_none(folder, contents)
     case = str(folder / "case.yaml")
     argument = shlex.quote(f"./{case}" if case.startswith("-") else case)
-    print(f"Wrote {listing(contents)}. The profiles are synthetic.\nNext: hubframe run {argument}")
+    synthetic = "profiles" if len(contents) > 1 else "prices"
+    print(f"Wrote {listing(contents)}. The {synthetic} are synthetic.\nNext: hubframe run {argument}")
 
 
 def _starter(example: str) -> dict[str, bytes]:

@@ -32,6 +32,9 @@ def make_parser() -> argparse.ArgumentParser:
     check = command("check", "check:check", "check a case or a bare network file, and run its base power flow")
     _case(check, "a case file, a network file or the name of a built-in network")
     check.add_argument("--json", action="store_true", help="print the figures as JSON")
+    check.add_argument(
+        "--plot", nargs="?", const="profiles.html", metavar="FILE", help="draw the profiles (default: profiles.html)"
+    )
 
     run = command("run", "run:run", "schedule a case, check the schedule in AC and write the result folder")
     _case(run)

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from hubframe.assets.asset import Asset
 from hubframe.assets.fields import PROFILE_SCHEMA
 from hubframe.assets.sizing import Sizing
+from hubframe.case.asset_tables import AssetTable
 from hubframe.case.case_file import FORMAT
 from hubframe.case.scenarios import Entry, RiskSection
 from hubframe.case.series.column import Column
@@ -26,7 +27,7 @@ _ALSO: dict[str, dict[str, Any]] = {
     "Column": {
         "column": _LABEL,
         "sheet": _LABEL,
-        "where": {"type": "object", "additionalProperties": {"type": ["string", "number", "boolean", "null"]}},
+        "where": {"type": "object", "additionalProperties": {"type": ["string", "number", "boolean", "null", "array"]}},
     },
     "Table": {"sheet": _LABEL, "columns": {"type": "object", "additionalProperties": _LABEL}},
     "Bus": {"group": _LABEL},
@@ -50,7 +51,7 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
     definitions: dict[str, Any] = {
         "profile": {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}, {"$ref": "#/$defs/Column"}]}
     }
-    for section in (Time, Network, Column, Entry, RiskSection, Sizing):
+    for section in (Time, Network, Column, Entry, RiskSection, Sizing, AssetTable):
         definitions |= _definitions(section, section.__name__, "")
     for model, field in _NETWORK_PROFILES:
         definitions[model]["properties"][field] |= _PROFILE
@@ -83,6 +84,7 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
             "time": {"$ref": "#/$defs/Time"},
             "network": {"anyOf": [{"$ref": "#/$defs/Network"}, {"type": ["string", "null"]}]},
             "assets": {"type": ["object", "null"], "additionalProperties": asset},
+            "asset_tables": {"type": ["array", "null"], "items": {"$ref": "#/$defs/AssetTable"}},
             "scenarios": {"type": ["object", "null"], "additionalProperties": _or_null("Entry")},
             "risk": _or_null("RiskSection"),
             "sizing": {"type": ["object", "null"], "additionalProperties": _or_null("Sizing")},

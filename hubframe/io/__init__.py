@@ -1,4 +1,4 @@
-"""Tables as people save them: CSV, TSV, Excel and Parquet, in any usual encoding and number format.
+"""Tables as people save them, in any usual file format, encoding and number format.
 
     table = read_sheet(path).table()            # finds the header under titles; drops footers and empty rows
     column = table.find("P [kW]")               # or search `table.names` yourself

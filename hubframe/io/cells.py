@@ -14,7 +14,7 @@ LONGEST_VALUE = 120
 """Longer text is neither a number nor a time stamp, which also bounds the work of every pattern."""
 
 _MISSING = {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n/e", "n.a.", "nd", "nan", "null", "none", "#n/a"}
-_NUMBER = re.compile(r"[-+−(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,'’]|\s(?=\d{3}))*(?:[eE][-+]?\d+)?\s?[$€£%)]?")
+_NUMBER = re.compile(r"[-+−(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,'’]|\s(?=\d{3}))*(?:[eE][-+]?\d+)?\s?[$€£%)-]?")
 _STAMP = re.compile(
     r"(?:[^\W\d]{2,10}\.?,? )?"  # a weekday
     r"(?:\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}|\d{8}[:T _]\d\d|\d{1,2}:\d\d|\d{4}-\d\d$"

@@ -1,40 +1,43 @@
 """Reads a file of any supported format into sheets, once."""
 
 import contextlib
-import decimal
+import gzip
 import io
+import re
 import threading
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hubframe.errors import InputError, listing, suggest
 from hubframe.io.cells import Cell, name_key
 from hubframe.io.files_read import note_read
+from hubframe.io.formats.epw import epw_rows
+from hubframe.io.formats.markup import entsoe_rows
+from hubframe.io.formats.nem12 import nem12_sheets
+from hubframe.io.formats.parquet import parquet_rows
+from hubframe.io.formats.records import json_sheets
+from hubframe.io.formats.rows import MAX_CELLS, Rows, check_size
+from hubframe.io.formats.workbooks import ods_sheets, xls_sheets, xlsx_sheets
 from hubframe.io.sheet import Sheet
-from hubframe.io.text import decode, find_separator, read_bytes, split_rows
+from hubframe.io.text import MAX_FILE_BYTES, decode, find_separator, read_bytes, split_rows
 
-MAX_CELLS = 20_000_000
-MAX_ROWS = 3_000_000
-MAX_UNPACKED_BYTES = 500 * 2**20
+MAX_NESTING, MAX_MEMBERS = 2, 1000
 CACHED_FILES = 64
 
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx without a password, or as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF document. Save the table as CSV",
-}
+_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat|xlsx|xlsm|xls|ods|parquet|jsonl?|xml|epw|nem12|zip|gz)$", re.IGNORECASE)
 
 _cache: dict[tuple[object, ...], dict[str, Sheet]] = {}
 _cache_lock = threading.Lock()
 
 
 def read_sheets(path: Path | str) -> dict[str, Sheet]:
-    """Every sheet of a CSV, TSV, Excel or Parquet file, by name. Only workbooks have names; otherwise it is "".
+    """Every sheet of a file, by name. Where a format has only one, its name is "".
 
     The format is told from the content. A file is read again only when it has changed.
     """
@@ -76,22 +79,91 @@ def _cached_cells() -> int:
 
 
 def _read(path: Path) -> dict[str, Sheet]:
-    content = read_bytes(path)
-    for magic, problem in _UNSUPPORTED.items():
-        if content.startswith(magic):
-            raise InputError(f"{path} is {problem}.")
-    if content.startswith(b"PK\x03\x04"):
-        with _library_errors(path, "an Excel workbook"):
-            return _read_workbook(content, path)
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or path.suffix == ".parquet"):
-        with _library_errors(path, "a Parquet file"):
-            return {"": _sheet(path, "", enumerate(_parquet_rows(content, path)))}
-    text, encoding = decode(content, path)
-    separator = find_separator(text)
-    if separator:
-        _check_size(path, cells=text.count(separator))
-    _check_size(path, rows=text.count("\n"))
-    return {"": _sheet(path, "", split_rows(text, separator, path), encoding, separator)}
+    return _Reader(path).sheets(read_bytes(path), path, 0)
+
+
+class _Reader:
+    """Tells the format from the content. The limits count for all that one file unpacks to."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._unpacked, self._cells = path, 0, 0
+
+    def sheets(self, content: bytes, path: Path, depth: int) -> dict[str, Sheet]:
+        if content.startswith(b"%PDF"):
+            raise InputError(f"{path} is a PDF document. Save the table as CSV.")
+        if content.startswith((_ZIP, _GZIP)) and depth > MAX_NESTING:
+            raise InputError(f"{self._path} is packed over {MAX_NESTING} times. Unpack it.")
+        if content.startswith(_GZIP):
+            with _library_errors(path, "a gzip file"), gzip.open(io.BytesIO(content)) as file:
+                inner = file.read(MAX_FILE_BYTES + 1)
+            self._unpack(len(inner), len(inner))
+            return self.sheets(inner, path, depth + 1)
+        if content.startswith(_ZIP):
+            with (
+                _library_errors(path, "an Excel workbook or an archive"),
+                zipfile.ZipFile(io.BytesIO(content)) as archive,
+            ):
+                return self._of_archive(archive, content, path, depth)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            return self._all(path, "an Excel workbook without a password", xls_sheets(content, path))
+        if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or path.suffix == ".parquet"):
+            return self._all(path, "a Parquet file", [("", enumerate(parquet_rows(content, path)))])
+        return self._of_text(*decode(content, path), path)
+
+    def _of_text(self, text: str, encoding: str, path: Path) -> dict[str, Sheet]:
+        check_size(path, rows=text.count("\n"))
+        if re.match(r'\s*(\[\s*\{|\{\s*")', text):
+            return self._all(path, "JSON", json_sheets(text, path), has_points=True)
+        if re.match(r"\s*<(\?xml|!DOCTYPE|\w+_MarketDocument)", text):
+            with _library_errors(path, "XML"):
+                return self._all(path, "an ENTSO-E document", [("", entsoe_rows(text.lstrip(), path))], has_points=True)
+        if text.startswith("100,NEM12"):
+            return self._all(path, "a NEM12 file", nem12_sheets(text, path), has_points=True)
+        if text.startswith("LOCATION,") and "\nDATA PERIODS," in text[:20_000]:
+            return self._all(path, "an EPW file", [("", epw_rows(text, path))], has_points=True)
+        if separator := find_separator(text):
+            check_size(path, cells=text.count(separator))
+        return {"": self._counted(_sheet(path, "", split_rows(text, separator, path), encoding, separator))}
+
+    def _of_archive(self, archive: zipfile.ZipFile, content: bytes, path: Path, depth: int) -> dict[str, Sheet]:
+        # zipfile never unpacks more than a member declares.
+        self._unpack(sum(member.file_size for member in archive.infolist()))
+        if "[Content_Types].xml" in (names := archive.namelist()):
+            return self._all(path, "an Excel workbook", xlsx_sheets(content, path))
+        if {"mimetype", "content.xml"} <= set(names):
+            return self._all(path, "an OpenDocument workbook", ods_sheets(archive, path))
+        members = [
+            own for own in archive.infolist() if _TABLE_FILE.search(own.filename) and "__MACOSX" not in own.filename
+        ]
+        if not 0 < len(members) <= MAX_MEMBERS:
+            raise InputError(f"{path} is an archive with {len(members):,} tables. Give one with 1 to {MAX_MEMBERS:,}.")
+        found = {}
+        for member in members:
+            self._unpack(0, member.file_size)
+            inner = Path(f"{path}/{member.filename.lstrip('/')}")
+            for name, sheet in self.sheets(archive.read(member), inner, depth + 1).items():
+                found[name if len(members) == 1 else f"{member.filename}/{name}".rstrip("/")] = sheet
+        return found
+
+    def _unpack(self, size: int, of_one_file: int = 0) -> None:
+        self._unpacked += size
+        check_size(self._path, unpacked=self._unpacked)
+        if of_one_file > MAX_FILE_BYTES:
+            raise InputError(f"{self._path} holds a file over the limit of {MAX_FILE_BYTES >> 20} MB. Cut it down.")
+
+    def _all(
+        self, path: Path, what: str, pages: Iterable[tuple[str, Rows]], has_points: bool = False
+    ) -> dict[str, Sheet]:
+        """`has_points` is for a format that writes its numbers with a decimal point in every country."""
+        with _library_errors(path, what):
+            return {
+                name: self._counted(replace(_sheet(path, name, rows), has_points=has_points)) for name, rows in pages
+            }
+
+    def _counted(self, sheet: Sheet) -> Sheet:
+        self._cells += sheet.cells.size
+        check_size(self._path, cells=self._cells)
+        return sheet
 
 
 @contextlib.contextmanager
@@ -106,20 +178,10 @@ def _library_errors(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path} cannot be read as {what} ({error}). Save it again, or as CSV.") from None
 
 
-def _check_size(path: Path, *, rows: int = 0, cells: int = 0, unpacked: int = 0) -> None:
-    for size, limit, what in [
-        (rows, MAX_ROWS, "rows"),
-        (cells, MAX_CELLS, "cells"),
-        (unpacked, MAX_UNPACKED_BYTES, "bytes once unpacked"),
-    ]:
-        if size > limit:
-            raise InputError(f"{path} is over the limit of {limit:,} {what}. Cut it down to what the case needs.")
-
-
 def _sheet(
     path: Path,
     name: str,
-    rows: Iterable[tuple[int, Sequence[Cell]]],
+    rows: Rows,
     encoding: str | None = None,
     separator: str | None = None,
 ) -> Sheet:
@@ -132,89 +194,9 @@ def _sheet(
             flat.extend(row)
             width = max(width, len(row))
             if len(numbers) * width > MAX_CELLS:
-                _check_size(path, cells=len(numbers) * width)
+                check_size(path, cells=len(numbers) * width)
     lengths = np.array(widths, dtype=np.int64)
     cells = np.full((len(numbers), width), "", dtype=object)
     cells[np.arange(width) < lengths[:, None]] = np.fromiter(flat, dtype=object, count=len(flat))
     cells.flags.writeable = False
     return Sheet(path, name, cells, np.array(numbers, dtype=np.int64), lengths, encoding, separator)
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, str):
-        return value.strip()
-    if value is None or value != value:
-        return ""
-    if isinstance(value, decimal.Decimal):
-        return float(value)
-    return value if isinstance(value, Cell) else str(value)  # type: ignore[arg-type,misc,unused-ignore]
-
-
-def _read_workbook(content: bytes, path: Path) -> dict[str, Sheet]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(f"{path} is an archive, not an Excel workbook. Unpack it, or save it as .xlsx or CSV.")
-        # zipfile never unpacks more than a member declares.
-        _check_size(path, unpacked=sum(member.file_size for member in archive.infolist()))
-    import openpyxl
-
-    seen = 0
-
-    def rows_of(worksheet: Any) -> Iterator[tuple[int, list[Cell]]]:
-        nonlocal seen
-        worksheet.reset_dimensions()  # some programs declare a wrong extent
-        for number, row in enumerate(worksheet.iter_rows(values_only=True), start=1):
-            seen += len(row)
-            _check_size(path, rows=number, cells=seen)
-            cells = [_cell(value) for value in row]
-            while cells and cells[-1] == "":
-                cells.pop()
-            yield number, cells
-
-    workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    with contextlib.closing(workbook):
-        sheets = {page.title: _sheet(path, page.title, rows_of(page)) for page in workbook.worksheets}
-    _check_size(path, cells=sum(sheet.cells.size for sheet in sheets.values()))
-    return sheets
-
-
-def _parquet_rows(content: bytes, path: Path) -> Iterator[Sequence[Cell]]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    file = pq.ParquetFile(io.BytesIO(content))
-    size = file.metadata
-    groups = [size.row_group(at) for at in range(size.num_row_groups)]
-    _check_size(
-        path,
-        rows=size.num_rows,
-        cells=sum(group.column(at).num_values for group in groups for at in range(size.num_columns)),
-        unpacked=sum(group.total_byte_size for group in groups),
-    )
-    # Read as a dictionary, one long text repeated on every row is unpacked only once.
-    flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-    table = pq.ParquetFile(io.BytesIO(content), read_dictionary=flat).read(columns=flat)
-
-    def cells_of(column: Any) -> list[Cell]:
-        if pa.types.is_dictionary(column.type):
-            words = [*cells_of(column.dictionary), ""]
-            return [words[-1 if at is None else at] for at in column.indices.to_pylist()]
-        if pa.types.is_timestamp(column.type) and column.type.tz:
-            return _stamps_with_offsets(column.to_pandas())
-        if pa.types.is_timestamp(column.type):
-            column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
-        return [_cell(value) for value in column.to_pylist()]
-
-    yield ["" if name.startswith("__index_level_") else name.strip() for name in table.column_names]
-    yield from zip(
-        *([cell for part in column.chunks for cell in cells_of(part)] for column in table.columns), strict=True
-    )
-
-
-def _stamps_with_offsets(stamps: Any) -> list[Cell]:
-    """A Series of zoned stamps as ISO text, which is several times faster to make than datetimes."""
-    wall, utc = stamps.dt.tz_localize(None), stamps.dt.tz_convert(None)
-    minutes = ((wall - utc).dt.total_seconds().fillna(0) / 60).astype(int).tolist()
-    offsets = {size: f"{'-' if size < 0 else '+'}{abs(size) // 60:02}:{abs(size) % 60:02}" for size in set(minutes)}
-    texts = np.datetime_as_string(wall.dt.round("s").to_numpy(), unit="s").tolist()
-    return ["" if text == "NaT" else text + offsets[size] for text, size in zip(texts, minutes, strict=True)]

@@ -34,7 +34,7 @@ def _grammar(mark: str) -> str:
 _NUMBER = {mark: re.compile(_grammar(mark)) for mark in _OTHER}
 # A line that is a number with this mark, and none with the other.
 _PROOF = {
-    mark: re.compile(rf"^\(?(?!{_grammar(other)} ?[)%]?$){_grammar(mark)} ?[)%]?$", re.MULTILINE)
+    mark: re.compile(rf"^\(?(?!{_grammar(other)} ?[)%-]?$){_grammar(mark)} ?[)%-]?$", re.MULTILINE)
     for mark, other in _OTHER.items()
 }
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}\n]*") for mark in _OTHER}
@@ -62,7 +62,7 @@ def parse_numbers(
     column = table.find(column) if isinstance(column, str) else column
     positions = np.arange(len(table.cells)) if rows is None else np.asarray(rows, dtype=np.int64)
     cells = table.cells[positions, column].tolist()
-    mark = decimal or _settle_mark(table, column)
+    mark = decimal or ("." if table.sheet.has_points else _settle_mark(table, column))
     if mark == "," and assumed is not None:
         assumed.append("decimal comma")
     if (values := _plain_numbers(cells, mark)) is not None:
@@ -149,6 +149,8 @@ def _number(cell: Cell, mark: str) -> float | None:
     text, divisor = cell.translate(_TIDY).strip(), 1
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1].strip()
+    if text.endswith("-"):  # as SAP writes it
+        text = "-" + text[:-1].strip()
     if text.endswith("%"):
         text, divisor = text[:-1].strip(), 100
     if not _NUMBER[mark].fullmatch(text):

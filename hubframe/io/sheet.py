@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hubframe.errors import InputError, listing, suggest
-from hubframe.io.cells import Cell, Kind, kind_of, name_key
+from hubframe.io.cells import Cell, Kind, is_missing, kind_of, name_key
 from hubframe.io.text import LEGACY_ENCODING
 
 _SEARCHED_ROWS = 300
@@ -45,6 +45,10 @@ class Sheet:
     """Of a text file."""
     separator: str | None = None
     """Of a text file with more than one column."""
+    has_points: bool = False
+    """Its format prescribes the decimal point."""
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    """As `Table.memo`."""
     _tables: dict[int | None, "Table"] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -223,10 +227,7 @@ def _cut_table(sheet: Sheet, header: int | None) -> Table:
         last -= 1
     rows = np.arange(first, last)
     if header is not None:
-        # Files that were joined end to end repeat their header.
-        lead = int((names != "").argmax())
-        again = rows[cells[first:last, lead] == names[lead]]
-        rows = np.setdiff1d(rows, again[(cells[again] == names).all(axis=1)], assume_unique=True)
+        rows = _own_rows(cells, rows, names)
         _check_lengths(sheet, header, rows)
 
     body = cells[rows]
@@ -242,6 +243,28 @@ def _cut_table(sheet: Sheet, header: int | None) -> Table:
         titles=titles,
         has_header=header is not None,
     )
+
+
+def _own_rows(cells: NDArray[np.object_], rows: NDArray[np.int64], names: NDArray[np.object_]) -> NDArray[np.int64]:
+    """A table ends where another header begins, and goes on where its own is repeated, as in joined files."""
+    if not len(rows):
+        return rows
+    lead = int((names != "").argmax())
+    again = rows[cells[rows, lead] == names[lead]]
+    again = again[(cells[again] == names).all(axis=1)]
+    data = [at for at, cell in enumerate(cells[rows[0], :_SEARCHED_COLUMNS]) if kind_of(cell) in ("number", "stamp")]
+
+    def is_header(row: int) -> bool:
+        words = [cell for cell in cells[row] if not is_missing(cell)]
+        has_data_below = row < rows[-1] and any(kind_of(cell) == "number" for cell in cells[row + 1 : row + 3].ravel())
+        is_words = len(words) >= min(2, len(data) + 1) and all(kind_of(cell) == "text" for cell in words)
+        return is_words and has_data_below and not is_missing(cells[row, data[0]]) and not _is_units(cells[row])
+
+    wordy = rows[[isinstance(cell, str) and cell[:1].isalpha() for cell in cells[rows, data[0]]]] if data else rows[:0]
+    headers = np.union1d(again, [row for row in wordy.tolist() if is_header(row)]).astype(np.int64)
+    is_own = np.append(True, np.isin(headers, again))[np.searchsorted(headers, rows, side="right")]
+    titles = [row - 1 for row in headers.tolist() if list(map(kind_of, filter(None, cells[row - 1]))) == ["text"]]
+    return np.asarray(rows[is_own & ~np.isin(rows, [*headers, *titles])])
 
 
 def _check_lengths(sheet: Sheet, header: int, rows: NDArray[np.int64]) -> None:

@@ -109,6 +109,20 @@ def read_moments(cells: Sequence[Cell], *, numbers: bool = False) -> tuple[Momen
     return starts, ends
 
 
+def year_first(text: str) -> str:
+    """A typed moment such as "15.01.2026 18:00" with its date as "2026-01-15". Other text stays as it is.
+
+    With dots the day comes first. Raises ValueError where day and month could be either way round.
+    """
+    words = " ".join(text[:LONGEST_VALUE].split())
+    if re.match(r"\d{4}[-/]", words) or not (date := _date(words)) or not re.search(r"\d{4}", words[: date[2]]):
+        return text
+    days = [dt.date.fromordinal(int(day // DAY) + _EPOCH) for day in date[:2] if not isnan(day)]
+    if len(set(days)) > 1 and "." not in words[: date[2]]:
+        raise ValueError(f'"{text}" may be {days[0]} or {days[1]}, as day and month look alike. Write it year first')
+    return f"{days[0]} {words[date[2] :].lstrip('T, ')}".strip()
+
+
 def day_of(year: int, month: int, day: int) -> float:
     """Midnight of a date; NaN if there is no such date."""
     try:

@@ -96,6 +96,16 @@ def parse_value(text: str) -> Any:
         raise InputError(f'The value "{text}" cannot be read: {fault.problem}') from None
 
 
+def _with_plain_spaces(text: str) -> str:
+    """Text that was pasted from a page has no-break spaces. Those inside a name or a value stay."""
+
+    def plain(run: re.Match[str]) -> str:
+        before, after = text[max(run.start() - 1, 0) : run.start()], text[run.end() : run.end() + 1]
+        return " " * len(run[0]) if before in "\n:,-[{" or after in "\n:,]}#" else run[0]
+
+    return re.sub("[ \xa0\u202f]+", plain, text) if "\xa0" in text or "\u202f" in text else text
+
+
 @dataclass
 class _Fault(Exception):
     line: int
@@ -104,8 +114,8 @@ class _Fault(Exception):
 
 class _Builder:
     def __init__(self, text: str) -> None:
-        self.text = text
-        self.events: Any = yaml.parse(text, _LOADER)
+        self.text = _with_plain_spaces(text)
+        self.events: Any = yaml.parse(self.text, _LOADER)
         self.anchors: dict[str, _Node] = {}
         self.values = 0
 
@@ -136,9 +146,9 @@ class _Builder:
         problem = f"this is not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             problem += f" ({error.context} from line {min(error.context_mark.line + 1, len(lines))})"
-        if re.match(r" *\t", lines[line - 1]):
-            remedy = "Indent with spaces, not tabs."
-        elif "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
+        for at in (at for at in (line, line - 1) if at and re.match(r" *\t\s*\S", lines[at - 1])):
+            return _Fault(at, "there is a tab in the indentation. Indent with spaces, not tabs.")
+        if "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
             remedy = "Write paths with / or in single quotes."
         else:
             remedy = "Check the indentation and brackets, and put quotes round text with any of : , [ ] { } #"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hubframe.errors import InputError, listing, suggest
 from hubframe.network.spec import bus_text
+from hubframe.network.year_profiles import YearProfiles
 
 MAX_BUSES = 100_000
 # pandapower allocates arrays as long as the largest index.
@@ -21,6 +22,7 @@ _TAP = {"side": None, "changer_type": None, "pos": nan, "neutral": nan, "step_pe
 _POWER = {"name": None, "bus": int, "p_mw": float, "q_mvar": 0.0, "scaling": 1.0, "in_service": True}
 WINDINGS = ("hv", "mv", "lv")
 _BY_WINDING = ("sn_{}_mva", "vn_{}_kv", "vk_{}_percent", "vkr_{}_percent")
+_RATINGS = {"sn_mva": nan, "max_p_mw": nan}
 _GROUPS = {"group": None, "type": None, "profile": None}
 
 # Each column's default, or its type where it has none. A default of None marks text.
@@ -48,9 +50,9 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "shunt": {"name": None, "bus": int, "p_mw": 0.0, "q_mvar": float, "vn_kv": nan, "step": 1.0, "in_service": True},
     "ext_grid": {"name": None, "bus": int, "vm_pu": 1.0, "va_degree": 0.0, "in_service": True},
     "load": _POWER | _GROUPS,
-    "sgen": _POWER | _GROUPS,
-    "gen": _POWER | _GROUPS | {"vm_pu": nan},
-    "storage": _POWER | _GROUPS,
+    "sgen": _POWER | _GROUPS | _RATINGS,
+    "gen": _POWER | _GROUPS | _RATINGS | {"vm_pu": nan},
+    "storage": _POWER | _GROUPS | _RATINGS | {"max_e_mwh": nan, "soc_percent": nan},
 }
 PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ext_grid")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -67,6 +69,7 @@ class Elements:
     tables: Tables
     f_hz: float | None = None
     notes: list[str] = field(default_factory=list)
+    profiles: YearProfiles | None = None
 
     @classmethod
     def of(cls, origin: str, tables: Mapping[str, pd.DataFrame], f_hz: float | None = None) -> "Elements":

@@ -17,6 +17,7 @@ from hubframe.network.per_unit import PerUnit, convert
 from hubframe.network.powers import FixedPower
 from hubframe.network.to_feeder import build_feeder
 from hubframe.network.topology import grow_forest
+from hubframe.network.year_profiles import YearProfiles
 
 _FORMAT = 1
 
@@ -38,6 +39,9 @@ class Grid:
     """The branches that a schedule opens and closes. The tables have them closed."""
     tapped: tuple[Pair, ...] = ()
     """The transformers whose tap a schedule sets. The tables have them at neutral."""
+    assets: tuple[FixedPower, ...] = field(default=(), repr=False)
+    """The generators and stores that the case makes assets of."""
+    profiles: YearProfiles | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached net, so that unpickling needs no pandapower."""

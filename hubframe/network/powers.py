@@ -1,8 +1,8 @@
 """The network's own loads, generators and storage, as fixed powers that follow profiles."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -31,6 +31,12 @@ class FixedPower:
     """Where in the network section the profile stands; empty where it has none."""
     vm_pu: float | None = None
     """The voltage that a generator holds with its reactive power."""
+    parts: tuple[tuple[str, str, float, float], ...] = ()
+    """Where it follows the network's own profiles: each part's table and profile, and its two powers."""
+    fields: Mapping[str, Any] | None = None
+    """Where it is to be an asset: those that the case gives."""
+    ratings: Mapping[str, float] = field(default_factory=dict)
+    """Those that the file gives, by the usual names of fields."""
 
 
 def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
@@ -45,9 +51,12 @@ def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
             f"Loads that no entry of load_profiles picks follow load_profile, which is 1 unless given: {spans(rest)}."
         )
     plain = {f"load_{ids[bus]}" for bus in at_bus}
-    loads = []
+    loads, parts = [], dict(list(rows.groupby(["bus", "rule"]))) if elements.profiles else {}
     for (bus, rule), p_mw, q_mvar in totals.itertuples(name=None):
         load = FixedPower(f"load_{ids[bus]}", ids[bus], p_mw, q_mvar, network.load_profile, ("load_profile",))
+        if rule == _NO_RULE and parts:
+            own = parts[bus, rule].itertuples()
+            load = replace(load, parts=tuple(("load", row.profile, row.p_mw, row.q_mvar) for row in own))
         if rule != _NO_RULE:
             name = load.name if at_bus[bus] == 1 else f"{load.name}_{rule + 1}"
             while name != load.name and name in plain:
@@ -59,19 +68,25 @@ def read_loads(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
 
 
 def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, ...]:
-    """One injection for each generator and storage unit that gives or takes power."""
+    """One injection for each generator and storage unit that gives or takes power, or is to be an asset."""
     ids, injections = elements.tables["bus"]["id"].to_dict(), []
     for key, noun, tables in (("generators", "generator", ("sgen", "gen")), ("storage", "storage unit", ("storage",))):
         rules: Sequence[InjectionRule] = getattr(network, key)
         rows = pd.concat([elements.tables[table].assign(table=table) for table in tables])
         rows = _apply(elements, rows, rules, key, noun)
         rows = rows[~rows.rule.isin([at for at, rule in enumerate(rules) if rule.drop])]
-        if idle := int((rows.scaling == 0).sum()):
+        is_asset = rows.rule.isin([at for at, rule in enumerate(rules) if rule.as_ is not None])
+        if idle := int(((rows.scaling == 0) & ~is_asset).sum()):
             elements.notes.append(f"{idle} {noun}s have a scaling of 0 and are left out; `{key}` can set another.")
         sign = -1 if key == "storage" else 1
-        for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0) | (rows.table == "gen")].itertuples():
+        for row in rows[(rows.p_mw != 0) | (rows.q_mvar != 0) | (rows.table == "gen") | is_asset].itertuples():
             unit = FixedPower(f"{row.table}_{row.Index}", ids[row.bus], sign * row.p_mw, sign * row.q_mvar)
-            if row.table == "gen":
+            if elements.profiles and (row.table, row.profile, "p") in elements.profiles.shares:
+                unit = replace(unit, parts=((row.table, row.profile, unit.p_mw, unit.q_mvar),))
+            if row.rule != _NO_RULE and rules[row.rule].as_ is not None:
+                ratings = _ratings(elements.tables[row.table].loc[row.Index], row.p_mw, key == "storage")
+                unit = replace(unit, fields=rules[row.rule].as_, ratings=ratings, profile_key=(key, int(row.rule)))
+            elif row.table == "gen":
                 if not row.vm_pu > 0:
                     raise InputError(
                         f"{elements.origin}: the voltage-controlled generator at bus {unit.bus} has no set point. "
@@ -80,9 +95,21 @@ def read_injections(elements: Elements, network: Network) -> tuple[FixedPower, .
                     )
                 unit = replace(unit, q_mvar=0.0, vm_pu=row.vm_pu)
             if row.rule != _NO_RULE and (profile := rules[row.rule].profile) is not None:
-                unit = replace(unit, profile=profile, profile_key=(key, int(row.rule), "profile"))
+                unit = replace(unit, profile=profile, profile_key=(key, int(row.rule), "profile"), parts=())
             injections.append(unit)
     return tuple(injections)
+
+
+def _ratings(row: pd.Series, scaled_mw: float, is_store: bool) -> dict[str, float]:
+    """A store's power in the file may be only where it stands now, so its rating comes first."""
+    rated, power = np.nan_to_num([row.sn_mva, max(abs(row.p_mw), abs(scaled_mw))])
+    if not is_store:
+        p_max_mw = row.max_p_mw if row.max_p_mw > 0 else power or rated
+        found = {"s_max_mva": max(rated or p_max_mw, power), "p_max_mw": p_max_mw}
+        return {name: float(value) for name, value in found.items() if value > 0}
+    found = {"capacity_mwh": row.max_e_mwh, "charge_max_mw": row.max_p_mw if row.max_p_mw > 0 else max(rated, power)}
+    level = {"soe_start": row.soc_percent / 100} if 0 <= row.soc_percent <= 100 else {}
+    return {name: float(value) for name, value in found.items() if value > 0} | level
 
 
 def _apply(elements: Elements, rows: pd.DataFrame, rules: Sequence[Selection], key: str, noun: str) -> pd.DataFrame:

@@ -34,7 +34,9 @@ def read_grid(network: Network, folder: Path = Path()) -> Grid | UnbalancedGrid:
     tables = {name: elements.tables[name] for name in PASSIVE}
     # The grid goes into saved results, which should not hold the user's folders.
     origin = Path(elements.origin).name
-    return Grid(origin, tables, elements.f_hz or NOMINAL_HZ, loads, injections, tuple(elements.notes))
+    fixed, assets = (tuple(own for own in injections if (own.fields is None) == is_fixed) for is_fixed in (True, False))
+    f_hz, notes = elements.f_hz or NOMINAL_HZ, tuple(elements.notes)
+    return Grid(origin, tables, f_hz, loads, fixed, notes, assets=assets, profiles=elements.profiles)
 
 
 def _check_bus_names(elements: Elements, network: Network) -> None:

@@ -102,17 +102,21 @@ class LoadRule(Selection):
 
 
 class InjectionRule(Selection):
-    """Rescales or drops some of the network's generators or storage units."""
+    """Rescales or drops some of the network's generators or storage units, or makes assets of them."""
 
     profile: Any = None
     """Scales their active and reactive power."""
     drop: bool = False
     """Leaves them out, so that assets can take their place."""
+    as_: dict[str, Any] | None = Field(None, alias="as")
+    """Makes each an asset of this `type`, with its bus, ratings and profile, and with any further fields given here."""
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
-        if self.drop == (self.profile is not None or self.scaling is not None):
-            raise ValueError("give either drop: true, or a profile or scaling")
+        if self.drop == any(given is not None for given in (self.profile, self.scaling, self.as_)):
+            raise ValueError("give either drop: true, or a profile or scaling, or `as`")
+        if self.as_ is not None and self.as_.get("type") is None:
+            raise ValueError("`as` needs a type, as in as: {type: ...}. `hubframe types` lists them")
         return self
 
 
@@ -247,7 +251,7 @@ class Network(_Section, Checked):
     """A network: where it comes from, and what the case changes in it."""
 
     source: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = None
-    """A built-in such as ieee33, a pandapower, MATPOWER, OpenDSS, CSV or Excel file, or in Python a pandapower net."""
+    """A built-in such as ieee33, simbench:CODE, a pandapower, MATPOWER, OpenDSS or table file, or a pandapower net."""
     v_min_pu: PositiveFloat | None = None
     """Lowest voltage at every bus; by default each bus's own limit in the file, else 0.9."""
     v_max_pu: PositiveFloat | None = None

@@ -136,8 +136,8 @@ def test_the_cache_is_bounded(tmp_path, monkeypatch):
 
 
 def test_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_CELLS", 100)
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr("hubframe.io.formats.rows.MAX_CELLS", 100)
+    monkeypatch.setattr("hubframe.io.formats.rows.MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(InputError, match="limit of 100 cells"):
         table_of(tmp_path, "a" + ",a" * 30 + "\n" + "1,2\n" * 10)
     with pytest.raises(InputError, match="over the limit"):

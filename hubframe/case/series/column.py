@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, FiniteFloat, field_validator, model_validator
 
 from hubframe.case.time_axis import parse_zone
 from hubframe.errors import InputError, suggest
@@ -11,16 +11,16 @@ from hubframe.io import DecimalMark
 
 
 class Column(BaseModel):
-    """A profile in a column of a CSV, TSV, Excel or Parquet file."""
+    """A profile in a column of a file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     file: Path
     """Relative to the case file."""
-    column: str = Field(min_length=1)
+    column: str = ""
     """The heading, matched whole, ignoring case and outer spaces."""
-    where: dict[str, str] = {}
-    """Keeps only the rows with these values in these columns."""
+    where: dict[str, str | tuple[str, ...]] = {}
+    """Keeps only the rows with this value, or one of these values, in each of these columns."""
     time: str | tuple[str, ...] | None = None
     """The stamp column, or the columns that make a stamp together. Found from the file if left out."""
     zone: str | None = None
@@ -35,6 +35,12 @@ class Column(BaseModel):
     """Whether 01/02/2026 is in February, where the file leaves that open."""
     decimal: DecimalMark | None = None
     """The decimal mark, where the file leaves that open."""
+    cumulative: bool = False
+    """The column is a meter's register, and the profile is its rise per hour."""
+    typical_year: bool = False
+    """The file's years are replaced by the horizon's."""
+    layout: Literal["day_per_row", "day_per_column", "series_per_row"] | None = None
+    """Where the times of day run across, or the days do. It is found from the file if `column` shows it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -49,9 +55,12 @@ class Column(BaseModel):
     def _as_text(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+
+        def text(value: Any) -> Any:
+            return "" if value is None else str(value) if isinstance(value, bool) else value
+
         return {
-            name: "" if value is None else str(value) if isinstance(value, bool) else value
-            for name, value in given.items()
+            name: list(map(text, own)) if isinstance(own, list | tuple) else text(own) for name, own in given.items()
         }
 
     @field_validator("zone")

@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from hubframe.case.series import wide
 from hubframe.case.series.column import Column
 from hubframe.case.series.headings import is_row_index, side_of
 from hubframe.case.series.layout import Layout
+from hubframe.case.series.register import register_warning, rise_per_hour
 from hubframe.case.series.resample import Resampler
 from hubframe.case.series.stamps import Advice, Stamps
-from hubframe.case.series.units import unit_warning
+from hubframe.case.series.timeline import Timeline
+from hubframe.case.series.typical_year import in_years_of
+from hubframe.case.series.units import is_unit_heading, unit_in, unit_warning
 from hubframe.case.time_axis import Time
-from hubframe.errors import InputError, listing, suggest
-from hubframe.io import Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
+from hubframe.errors import InputError, listing, quoted, suggest
+from hubframe.io import Sheet, Table, is_missing, name_key, parse_numbers, read_sheet, read_sheets
 from hubframe.io.cells import kind_of
 from hubframe.io.spelling import DAY, HOUR, Floats, Rows
 
 _Kept = TypeVar("_Kept")
-_KEPT_PER_TABLE = 16
+_KEPT_PER_TABLE, _ROWS_AROUND = 16, 100
 _NO_DATA_CODES = [-99.0, -999.0, -999.9, -9999.0, -99999.0]
 
 
@@ -37,17 +42,28 @@ def list_columns(path: Path | str, sheet: str | None = None) -> list[str]:
     return [name for at, name in enumerate(table.names) if name and at not in of_time and not is_index(at)]
 
 
-def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field: str = "") -> tuple[Floats, str]:
-    """One value per step, and a line on what was assumed."""
-    table = _table(spec, folder)
-    column = table.find(spec.column)
+@dataclass(frozen=True)
+class Reading:
+    """What was read for a profile."""
+
+    file: str
+    column: str
+    zone: str | None
+    unit: str | None
+    """As the file gives it."""
+    note: str
+    """A line on all that was assumed."""
+
+
+def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field: str = "") -> tuple[Floats, Reading]:
+    """One value per step."""
+    table, column, name, assumed = _table(spec, folder)
     if not len(table.cells):
         raise InputError(f"{table.sheet.place} has a header but no rows.")
-    assumed = table.sheet.assumed
     layout = _layout(table, (spec.time,) if isinstance(spec.time, str) else spec.time or ())
     year = time.start.year if layout.needs_year else 0
     stamps = _kept(table, ("stamps", spec.time, year), lambda: layout.stamps(year))
-    where = tuple(spec.where.items())
+    where, advice = tuple(spec.where.items()), Advice(spec.zone, spec.stamp, spec.dayfirst)
 
     def read(rows: Rows, place: Callable[[int], str], assumed: list[str] | None = None) -> Floats:
         values = parse_numbers(
@@ -56,54 +72,123 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field
         _check_codes(table, values, lambda at: place(rows[at]), assumed)
         return values
 
+    def stamped(rows: Rows) -> Stamps:
+        assert stamps is not None
+        return in_years_of(stamps.take(rows), time) if spec.typical_year else stamps.take(rows)
+
+    line: Timeline | None = None
+    row_hours: float | None = time.hours
     if stamps is None:
-        rows = _rows_in_order(layout, _select(table, where), time, spec.column)
-        values = read(rows, lambda row: f"{table.place(row)} ({_step_of(row, rows, time)})", assumed)
+        if spec.cumulative:
+            raise InputError(
+                f"{table.sheet.place} has no dates, and a register needs the time of each reading. Add them."
+            )
+        used = _rows_in_order(layout, _select(table, where), time, name)
+        values = read(used, lambda row: f"{table.place(row)} ({_step_of(row, used, time)})", assumed)
         assumed.append("no dates, so taken in order")
-        row_hours: float | None = time.hours
+    elif spec.cumulative:
+        used = _select(table, where)
+        used = used[[not is_missing(cell) for cell in table.cells[used, column]]]
+        values, line, phrase = rise_per_hour(stamped(used), advice, time, lambda rows: read(rows, table.place))
+        assumed += [phrase, *(own for own in line.assumed if not own.startswith("stamps"))]
+        row_hours = 1.0
     else:
-        advice = Advice(spec.zone, spec.stamp, spec.dayfirst)
-        resampler = _kept(
-            table,
-            ("resampler", spec.time, where, advice, time),
-            lambda: Resampler(stamps.take(_select(table, where)), advice, time),
-        )
+        key = ("resampler", spec.time, where, advice, time, spec.typical_year)
+        resampler = _kept(table, key, lambda: Resampler(stamped(_select(table, where)), advice, time))
         if not allow_empty and (coarser := _sparse_rows(table, column, resampler)) is not None:
-            resampler = Resampler(stamps.take(coarser), advice, time)
+            resampler = Resampler(stamped(np.unique(coarser)), advice, time)
         _check_unstamped(table, column, resampler)
         left_out = resampler.check(
             read=lambda rows: read(rows, resampler.place),
             filled=lambda row: not is_missing(table.cells[row, column]),
             hint=lambda first, second: _clash_hint(layout, stamps, first, second, column),
         )
-        values = resampler.steps(read(resampler.rows, resampler.place, assumed))
+        line, used = resampler.line, resampler.rows
+        values = resampler.steps(read(used, resampler.place, assumed))
         assumed.append("time from " + " and ".join(f'"{heading}"' for heading in stamps.headings))
-        assumed += [*([f"year {year}"] if year else []), *resampler.line.assumed, *left_out]
-        lengths = np.unique((resampler.line.end - resampler.line.start)[np.isin(resampler.line.rows, resampler.rows)])
+        assumed += [
+            *([f"year {year}"] if year else []),
+            *["a typical year"] * spec.typical_year,
+            *line.assumed,
+            *left_out,
+        ]
+        lengths = np.unique((line.end - line.start)[np.isin(line.rows, used)])
         row_hours = float(lengths[0] / HOUR) if len(lengths) == 1 else None
     if spec.scale != 1:
         assumed.append(f"scaled by {spec.scale:g}")
-    said = ", ".join(assumed)
-    heading = f"{table.names[column]} [{table.units[column]}]".removesuffix(" []")
-    if "scale" not in spec.model_fields_set and (warning := unit_warning(heading, field, row_hours)):
-        said = f"{warning} Read as: {said}"
-    chosen = "".join(f', {name} = "{value}"' for name, value in where)
-    sheet = f', sheet "{table.sheet.name}"' if table.sheet.name else ""
+    heading = f"{name} [{table.units[column] or _unit_beside(table, used)}]".removesuffix(" []")
+    warnings = [unit_warning(heading, field, row_hours) if "scale" not in spec.model_fields_set else None]
+    if field and "cumulative" not in spec.model_fields_set and not field.endswith("_mwh"):
+        warnings.append(_register_warning(table, column, heading, used if line is None else line.rows, used))
+    said = " ".join([*filter(None, warnings), "Read as: " * any(warnings) + ", ".join(assumed)])
+    chosen = "".join(f", {key} = {quoted(_listed(own))}" for key, own in where)
+    sheet = f', sheet "{table.sheet.name}"' if table.sheet.name not in ("", name) else ""
+    note = f'{spec.file}{sheet}, column "{name}"{chosen}: {said}'
     with np.errstate(over="ignore"):
-        return values * spec.scale, f'{spec.file}{sheet}, column "{table.names[column]}"{chosen}: {said}'
+        return values * spec.scale, Reading(
+            str(spec.file), name, _zone_of(line) if line else None, unit_in(heading), note
+        )
 
 
-def _table(spec: Column, folder: Path) -> Table:
-    path, sheet = folder / spec.file, spec.sheet
+def _zone_of(line: Timeline) -> str:
+    return "as stamped" if "zone as stamped" in line.assumed else str(line.zone)
+
+
+def _listed(wanted: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (wanted,) if isinstance(wanted, str) else wanted
+
+
+def _table(spec: Column, folder: Path) -> tuple[Table, int, str, list[str]]:
+    """The plain table, the column's place and name, and what was assumed so far."""
+    path, name = folder / spec.file, spec.sheet
     if not path.exists() and "\\" in str(spec.file):  # a case written on Windows
         path = folder / str(spec.file).replace("\\", "/")
-    if sheet is None and len(sheets := read_sheets(path)) > 1:
-        holders = [name for name, page in sheets.items() if page.holds(spec.column)]
-        sheet = holders[0] if len(holders) == 1 else None
-    return read_sheet(path, sheet).table(spec.column)
+    if name is None and len(sheets := read_sheets(path)) > 1:
+        holders = [own for own, page in sheets.items() if spec.column and page.holds(spec.column)]
+        name = holders[0] if len(holders) == 1 else None
+    sheet = read_sheet(path, name)
+    if (layout := spec.layout or _layout_of_sheet(sheet, spec.column)) is None:
+        if not spec.column:
+            raise InputError("A file column needs `column`, as in {file: prices.csv, column: price}, or a `layout`.")
+        table = sheet.table(spec.column)
+        return table, (column := table.find(spec.column)), table.names[column], sheet.assumed
+    table = _kept(sheet, (layout, spec.column), lambda: wide.as_plain_table(sheet, layout, spec.column))
+    return table, len(table.names) - 1, spec.column or wide.VALUE, [*sheet.assumed, f"layout {layout}"]
 
 
-def _kept(table: Table, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+def _layout_of_sheet(sheet: Sheet, column: str) -> str | None:
+    """None for a plain table."""
+    if column and sheet.holds(column) and not (wide.is_date(column) and not _layout(sheet.table(column), ()).dates):
+        return None
+    return wide.layout_shown_by(sheet, column)
+
+
+def _unit_beside(table: Table, rows: Rows) -> str:
+    """From a column of units."""
+    for column in (at for at, name in enumerate(table.names) if is_unit_heading(name)):
+        units = {name_key(cell): str(cell) for cell in set(table.cells[rows, column]) if unit_in(f"[{cell}]")}
+        if len(units) > 1:
+            raise InputError(
+                f'{table.sheet.place}: column "{table.names[column]}" has the units '
+                f"{listing(sorted(units.values()), 4)} within the horizon. "
+                "Choose one with `where`, or convert the values."
+            )
+        if units:
+            return next(iter(units.values()))
+    return ""
+
+
+def _register_warning(table: Table, column: int, heading: str, in_order: Rows, used: Rows) -> str | None:
+    """It looks past the horizon too, in which any profile may happen to rise."""
+    first = max(int((in_order == used[0]).argmax()) - _ROWS_AROUND, 0)
+    try:
+        values = parse_numbers(table, column, rows=in_order[first : first + 2 * _ROWS_AROUND], allow_empty=True)
+    except InputError:
+        return None
+    return register_warning(heading, values)
+
+
+def _kept(table: Table | Sheet, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
     """Work on a table is kept with it, so it is done once for all columns and goes when the file changes."""
     memo = table.memo
     made: _Kept = memo.pop(key) if key in memo else make()
@@ -117,22 +202,23 @@ def _layout(table: Table, named: tuple[str, ...]) -> Layout:
     return _kept(table, ("layout", named), lambda: Layout(table, named))
 
 
-def _select(table: Table, where: tuple[tuple[str, str], ...]) -> Rows:
+def _select(table: Table, where: tuple[tuple[str, str | tuple[str, ...]], ...]) -> Rows:
     rows = np.arange(len(table.cells))
-    for name, wanted in where:
-        column = table.find(name)
+    for name, given in where:
+        column, found = table.find(name), rows[:0]
         codes, values = _kept(table, ("values", column), lambda: pd.factorize(table.cells[:, column]))  # noqa: B023
-        same = [at for at, value in enumerate(values) if name_key(value) == name_key(wanted)]
-        # A case file cannot tell 007 from 7.
-        same = same or [at for at, value in enumerate(values) if _as_number(value) == _as_number(wanted)]
-        found = rows[np.isin(codes[rows], same)]
-        if not found.size:
-            present = [value for value in values[np.unique(codes[rows])] if value != ""]
-            others = " among those that the rest of `where` keeps" if len(rows) < len(table.cells) else ""
-            raise InputError(
-                f'{table.sheet.place} has no row with {table.names[column]} = "{wanted}"{others}. '
-                + suggest(wanted, present[:5000])
-            )
+        for wanted in _listed(given) or ("",):
+            same = [at for at, value in enumerate(values) if name_key(value) == name_key(wanted)]
+            # A case file cannot tell 007 from 7.
+            same = same or [at for at, value in enumerate(values) if _as_number(value) == _as_number(wanted)]
+            if not (own := rows[np.isin(codes[rows], same)]).size:
+                present = [value for value in values[np.unique(codes[rows])] if value != ""]
+                others = " among those that the rest of `where` keeps" if len(rows) < len(table.cells) else ""
+                raise InputError(
+                    f'{table.sheet.place} has no row with {table.names[column]} = "{wanted}"{others}. '
+                    + suggest(wanted, present[:5000])
+                )
+            found = np.union1d(found, own)
         rows = found
     return rows
 

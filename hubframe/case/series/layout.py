@@ -16,6 +16,7 @@ from hubframe.io.spelling import DAY, HOUR, Floats, Moments, day_of, read_moment
 
 _COUNT = re.compile(r"(?:HE|H) ?(\d\d?)(?:Q([1-4]))?|(\d{1,4})(?:[.,]0+)? ?[ABX*]?", re.IGNORECASE)
 _SAMPLE = 24
+_DATE_FORMS = re.compile(r"\d{4}[-/.]\d"), re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
 
 
 class Layout:
@@ -132,6 +133,7 @@ class Layout:
             self._check_not_swapped(column, cells)
             cells = _as_clocks(cells) if column in self.clocks else cells
             self._read[column] = read_moments(cells, numbers=column in self.dates)
+            self._check_one_form(column, cells, self._read[column][0])
         return self._read[column]
 
     def _check_not_swapped(self, column: int, cells: list[Cell]) -> None:
@@ -144,6 +146,23 @@ class Layout:
                         f'{self.table.place(row)}: "{cell[:60]}" is text among date cells, so the spreadsheet may '
                         "have swapped their days and months. Use the original file, or import it again as text."
                     )
+
+    def _check_one_form(self, column: int, cells: list[Cell], moments: Moments) -> None:
+        """A spreadsheet rewrites the dates that fit its own order of day, month and year, and leaves the others."""
+        days = np.unique(np.fmin(*moments.days)[moments.dated])
+        if not (np.diff(days) > 20 * DAY).any():
+            return
+        rewritten, others = (
+            next((row for row, cell in enumerate(cells) if isinstance(cell, str) and form.match(cell)), None)
+            for form in _DATE_FORMS
+        )
+        if rewritten is not None and others is not None:
+            raise InputError(
+                f'{self.table.place(rewritten)}: "{str(cells[rewritten])[:60]}" is written in another form than '
+                f'"{str(cells[others])[:60]}" in row {self.table.row_numbers[others]}, and the dates jump. '
+                "A spreadsheet may have mixed up their days, months and years. "
+                "Use the original file, or import it again as text."
+            )
 
     def whole_numbers(self, column: int) -> Floats:
         """A column of counts such as 7, "HE07" or "02X"; NaN elsewhere."""

@@ -72,7 +72,9 @@ class Resampler:
             )
         if skipped := [row for row in self.line.skipped if filled(row)]:
             zone = self.line.zone
-            if self.advice.zone is None and (standard := self._standard_offset_if_it_matters()):
+            if self.line.repeats_an_hour:
+                phrases.append("summer time, as an hour is repeated")
+            elif self.advice.zone is None and (standard := self._standard_offset_if_it_matters()):
                 raise InputError(
                     f"{self.stamps.place(skipped[0])} has a value at a time that does not exist in {zone}, so the "
                     f"stamps may ignore summer time. Give `zone: {standard}` or `zone: UTC` if they do, "
@@ -103,9 +105,13 @@ class Resampler:
             return InputError(
                 f"{stamps.place(line.rows[before])}: after this row there is no data from {self._spell(moment)} to "
                 f"{self._spell(line.start[before + 1])}. Fill the gap, or correct `zone` if the clocks change there. "
+                + "For a typical year, give `typical_year: true`. "
+                * bool(line.start[before + 1] - line.end[before] > 300 * 86400)
                 + assumed
             )
         remedy = "Change the horizon, or give a file that covers it."
+        if abs(line.start[0] - moment) > 366 * 86400 < abs(line.end[-1] - moment):
+            remedy += " For a typical year, give `typical_year: true`."
         late = line.start[0] - moment
         if self.advice.stamp is None and 0 < late <= line.end[0] - line.start[0]:
             remedy = "If stamps mark the end of their interval or lie inside it, give `stamp: end` or `stamp: within`."

@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from hubframe.case.series.column import Column
-from hubframe.case.series.from_file import read_column
+from hubframe.case.series.from_file import Reading, read_column
 from hubframe.case.series.resample import Resampler
 from hubframe.case.series.stamps import Advice, Stamps
 from hubframe.case.time_axis import Time
@@ -31,16 +31,23 @@ def resolve_profile(
     relative to `folder`. With `allow_empty`, empty cells and NaN give NaN; missing rows are still an InputError.
     `field` names what the profile feeds, so that the line can warn of a heading in another unit.
     """
-    note = None
+    values, reading = read_profile(value, time, folder, allow_empty=allow_empty, field=field)
+    return values, reading.note if reading else None
+
+
+def read_profile(
+    value: object, time: Time, folder: Path, *, allow_empty: bool = False, field: str = ""
+) -> tuple[Floats, Reading | None]:
+    reading = None
     if isinstance(value, Column | Mapping):
-        values, note = read_column(_column(value), time, Path(folder), allow_empty, field)
+        values, reading = read_column(_column(value), time, Path(folder), allow_empty, field)
     else:
         values = _from_python(value, time)
     if (bad := np.isinf(values) | (np.isnan(values) & (not allow_empty))).any():
         step = int(bad.argmax())
         problem = "is missing" if np.isnan(values[step]) else "is not finite"
         raise InputError(f"{_place(step, time)} {problem}. Give a number for every step.")
-    return values, note
+    return values, reading
 
 
 def _column(value: Any) -> Column:

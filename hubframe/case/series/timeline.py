@@ -34,6 +34,8 @@ class Timeline:
     """Rows in a repeated hour that nothing assigns to its first or second pass."""
     unreadable: Rows
     assumed: tuple[str, ...]
+    repeats_an_hour: bool = False
+    """As a clock does that has summer time."""
 
     @property
     def gaps(self) -> Floats:
@@ -137,6 +139,9 @@ def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Time
     elif side is None and (clock == DAY).any() and not (clock == 0).any():
         side = "end"
     spacing = _usual_spacing(np.diff(np.unique(wall)), time.step.total_seconds())
+    if side is None and _ends_whole_days(stamps, wall, spacing, time):
+        side = "end"
+        assumed.append(f"whole days from {spell_duration(spacing)} past midnight to midnight")
     if side == "within":
         spacing = max(60, round(spacing / 60) * 60)
         wall = day + clock // spacing * spacing if spacing <= DAY else day
@@ -156,6 +161,14 @@ def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Time
         position = "within" if side == "within" else f"at the {side or 'start'} of"
         assumed.append(f"stamps {position} {usual} intervals")
     return replace(line, unreadable=unreadable, assumed=tuple(assumed))
+
+
+def _ends_whole_days(stamps: Stamps, wall: Floats, spacing: float, time: Time) -> bool:
+    """Stamps from 00:15 to 00:00 are ends. Not so where they have offsets, or where the horizon starts with them."""
+    first, last = wall.min(), wall.max()
+    is_horizon = first == time.start.tz_localize(None).timestamp()
+    is_plain = np.isnan(stamps.moments.offset).all() and stamps.counts is None and spacing <= HOUR
+    return bool(is_plain and first % DAY == spacing and last % DAY == 0 and not is_horizon)
 
 
 def _faults(line: Timeline) -> int:
@@ -273,7 +286,9 @@ def _intervals(
     if backwards:
         start, end = -end[::-1], -start[::-1]
     rows = stamps.rows
-    return Timeline(rows[kept], start, end, zone, rows[repeats], rows[~exists], rows[unordered], rows[:0], ())
+    return Timeline(
+        rows[kept], start, end, zone, rows[repeats], rows[~exists], rows[unordered], rows[:0], (), bool(second.size)
+    )
 
 
 def _second_pass(stamps: Stamps, wall: Floats, twice: Rows) -> tuple[Rows, Rows]:

@@ -10,7 +10,23 @@ _UNIT = re.compile(
     r"(?P<unit>(?P<prefix>[kmg]?)(?:(?P<energy>wh|varh|vah)|w(?:p|el?|th)?|var|va))(?![^\W_])(?P<rate>\s*/\s*h\b)?",
     re.IGNORECASE,
 )
+_UNIT_HEADING = re.compile(
+    r"(?:\w+[ _.]){0,2}(?:units?|uom|einheit|unit[éà]|unidade?|eenheid|enhet|yksikkö)(?:[ _.]?(?:name|of measure\w*))?",
+    re.I,
+)
 _CENTS = re.compile(r"(?:(?<![a-z])(?:cents?|ct|c|p|pence|rp|[øö]re)|¢)[\s_]*$", re.IGNORECASE)
+
+
+def is_unit_heading(heading: str) -> bool:
+    return bool(_UNIT_HEADING.fullmatch(heading[:60]))
+
+
+def unit_in(heading: str) -> str | None:
+    """A unit of power or energy, with the money before it if it is a price's."""
+    heading = heading[:200]
+    for match in reversed([match for match in _UNIT.finditer(heading) if _is_unit(match, heading)]):
+        return re.split(r"[\s(\[_]", heading[: match.start()])[-1] * bool(match["per"]) + match[0]
+    return None
 
 
 def unit_warning(heading: str, field: str, row_hours: float | None) -> str | None:

@@ -207,6 +207,10 @@ def _with_rules(
     for at, rule in enumerate(rules):
         if not picked[at]:
             raise InputError(f"{key}, entry {at + 1}: it picks nothing, or only that of earlier entries. Remove it.")
+        if isinstance(rule, InjectionRule) and rule.as_ is not None:
+            raise InputError(
+                f"{key}, entry {at + 1}: `as` does not apply to an OpenDSS feeder. Drop it, and add an asset."
+            )
         scaling, profile = 1 if rule.scaling is None else rule.scaling, getattr(rule, "profile", None)
         for own in (unit.power for unit in picked[at]):
             own = replace(own, p_mw=scaling * own.p_mw, q_mvar=scaling * own.q_mvar)

@@ -9,6 +9,7 @@ from hubframe.network.readers.builtin import BUILT_IN, read_built_in
 from hubframe.network.readers.matpower import read_matpower
 from hubframe.network.readers.pandapower_files import is_pandapower_workbook, read_json, read_workbook
 from hubframe.network.readers.pandapower_tables import from_pandapower
+from hubframe.network.readers.simbench import PREFIX, read_simbench
 from hubframe.network.readers.typed import read_typed
 from hubframe.network.spec import Network, Table
 
@@ -28,6 +29,8 @@ def read_source(network: Network, folder: Path) -> Elements:
         elements = from_pandapower("the pandapower net", source)
     elif source in BUILT_IN:
         elements = read_built_in(source)
+    elif source is not None and source.startswith(PREFIX):
+        elements = read_simbench(source)
     elif source is None:
         elements = Elements.of("network", {})
     elif (found := _read_file(folder / source, network)) is None:

@@ -150,6 +150,9 @@ def find_tables(sheet: Sheet, spec: TableSpec, network: Network) -> Iterator[Col
             readings = (_meanings(headers, spec.columns, names) for headers in (names, with_units))
             if any(is_line_table(found) or is_bus_table(found) for found in readings):
                 starts.append(at)
+    if not starts and spec.columns and cells.size and not (table := sheet.table()).has_header:
+        found = _meanings(list(table.names), spec.columns, list(table.names))
+        yield Columns(table, found, spec, network, sheet.name, np.arange(len(table.cells)), set())
     # A header that is repeated, as on each page of a listing, continues its table.
     starts = [at for before, at in pairwise([-1, *starts]) if before < 0 or (cells[before] != cells[at]).any()]
     for start, stop in pairwise([*starts, len(cells)]):

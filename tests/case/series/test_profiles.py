@@ -86,6 +86,7 @@ def test_python_values(tmp_path, value, expected):
     ],
 )
 def test_bad_python_values(tmp_path, value, says):
+    (tmp_path / "p.csv").write_text("p\n1\n2\n")
     with pytest.raises(InputError, match=says):
         resolve_profile(value, TWO_HOURS, tmp_path)
 

@@ -1,0 +1,33 @@
+"""The profiles that come with a network, for one year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hubframe.network.feeder import Floats
+
+Key = tuple[str, str, str]
+"""A table, the name of a profile, and "p" or "q"."""
+
+
+@dataclass(frozen=True, eq=False)
+class YearProfiles:
+    start: pd.Timestamp
+    step: pd.Timedelta
+    shares: Mapping[Key, Floats]
+
+    def shift_from(self, start: pd.Timestamp) -> pd.Timedelta:
+        """Whole weeks from a date of another year to the nearest of ours, which keeps the weekdays."""
+        years = start.tz_convert(self.start.tz).year - self.start.year
+        return pd.Timedelta(weeks=round(years * 365.2425 / 7))
+
+    def means(self, key: Key, start: pd.Timestamp, step: pd.Timedelta, steps: int) -> Floats:
+        """In each of these steps. Past the year's end it begins again."""
+        shares = self.shares[key]
+        edges = (start - self.shift_from(start) - self.start) / self.step + np.arange(steps + 1) * (step / self.step)
+        total = np.append(0, np.cumsum(shares))
+        years, within = np.divmod(edges, len(shares))
+        summed = years * total[-1] + np.interp(within, np.arange(len(total)), total)
+        return np.asarray((np.diff(summed) / np.diff(edges)).round(10))
