@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, WithJsonSchema, model_validator
 
-from hubframe.assets.asset import Asset
+from hubframe.assets.asset import Asset, type_name
 from hubframe.assets.fields import Instant, Varies, marker
 from hubframe.assets.registry import find_type
 from hubframe.case.places import Origin
@@ -39,6 +39,8 @@ class AssetTable(BaseModel):
     """The type of the rows that have none in a column `type`."""
     defaults: dict[str, Any] = {}
     """Fields for the rows that leave them empty."""
+    ignore: tuple[str, ...] = ()
+    """Columns that are no fields, such as remarks."""
     profiles: Annotated[Any, WithJsonSchema({"type": "object"})] = None
     """The file whose column a cell may name, as in {file: profiles.csv}. In Python it may be a DataFrame."""
 
@@ -92,6 +94,8 @@ def _check_shape(place: str, keys: list[str], rows: int) -> None:
         raise InputError(f'{place} has no column "name". Add one, with each asset\'s name.')
     for key in (key for key in keys if key and keys.count(key) > 1):
         raise InputError(f'{place} has two columns "{key}". Keep one.')
+    if not rows:
+        raise InputError(f"{place} has a header but no rows. Add some, or leave the table out.")
     if rows > MOST_ASSETS:
         raise InputError(f"{place} has {rows:,} rows, and the limit is {MOST_ASSETS:,}. Merge like assets.")
 
@@ -136,9 +140,16 @@ def _fields(cells: Cells, spec: AssetTable) -> dict[str, Any]:
         raise InputError("it has no type. Give `type` with the table, or in a column of that name.")
     cls = cls if isinstance(cls, type) and issubclass(cls, Asset) else find_type(str(cls))
     known, fields = {name.casefold(): name for name in cls.model_fields}, dict(spec.defaults)
+    known |= {info.alias.casefold(): name for name, info in cls.model_fields.items() if info.alias}
     for key, (cell, value) in cells.items():
-        field = known.get(key, key)
-        kind = marker(cls.model_fields[field]) if field in cls.model_fields else None
+        if key in map(_key, spec.ignore):
+            continue
+        if key not in known:
+            raise InputError(
+                f'{type_name(cls)} has no field "{key}". {suggest(key, known)} Or list that column under `ignore`.'
+            )
+        info = cls.model_fields[known[key]]
+        field, kind = info.alias or known[key], marker(info)
         if key == "bus" or isinstance(kind, Instant):
             value = _text(cell) if key == "bus" else cell
         elif isinstance(value, str) and value.startswith(("[", "{")):

@@ -53,6 +53,7 @@ def case_schema(types: Mapping[str, type[Asset]]) -> dict[str, Any]:
     }
     for section in (Time, Network, Column, Entry, RiskSection, Sizing, AssetTable):
         definitions |= _definitions(section, section.__name__, "")
+    definitions["Column"] |= {"required": ["file"], "anyOf": [{"required": [key]} for key in ("column", "layout")]}
     for model, field in _NETWORK_PROFILES:
         definitions[model]["properties"][field] |= _PROFILE
     for model, fields in _ALSO.items():

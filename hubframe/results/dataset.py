@@ -16,7 +16,7 @@ from hubframe.errors import InputError, listing
 from hubframe.io.folder import differs_from_written
 from hubframe.results.scenarios import SCENARIO, SCENARIO_FORMAT, has_scenarios, one_scenario
 
-FORMAT, LATEST_FORMAT = 1, SCENARIO_FORMAT
+FORMAT = 1
 """The layout of the Dataset. A file has a later one only where an older release would misread it."""
 
 # A checksum follows the netCDF data, where other readers pass over it. So it stays with a copy of the file.
@@ -114,9 +114,9 @@ def check_format(dataset: xr.Dataset, source: str) -> None:
     found = dataset.attrs.get("format")
     if not isinstance(found, int | np.integer) or found < 1:
         raise InputError(f"{source} is not a hubframe result: it has no format number. Give the folder of a run.")
-    if found > LATEST_FORMAT:
+    if found > (latest := SCENARIO_FORMAT if has_scenarios(dataset) else FORMAT):
         raise InputError(
-            f"{source} is in result format {found}, and this hubframe reads formats up to {LATEST_FORMAT}. "
+            f"{source} is in result format {found}, and this hubframe reads such results up to {latest}. "
             "Upgrade hubframe to open it."
         )
 

@@ -136,3 +136,12 @@ def test_simbench_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
     with pytest.raises(hf.InputError, match=r'pip install "\.\[simbench\]"'):
         case(1, network="simbench:1-LV-rural2--2-sw")
+
+
+def test_a_column_that_is_no_field_must_be_named(tmp_path):
+    table = "name,p_mw,Remarks\nhall,1,north wing\n"
+    with pytest.raises(hf.InputError, match=r'row 2: load has no field "remarks".*`ignore`'):
+        read(tmp_path, table)
+    assert hf.solve(read(tmp_path, table, {"asset_tables.0.ignore": ["Remarks"]})).cost == pytest.approx(110)
+    with pytest.raises(hf.InputError, match="no rows"):
+        read(tmp_path, "name,p_mw\n")

@@ -12,7 +12,7 @@ import xarray as xr
 from hubframe.errors import InputError
 from hubframe.network import Network, read_grid
 from hubframe.results import Result, compare, comparison_text, read_result, write_comparison
-from hubframe.results.dataset import LATEST_FORMAT
+from hubframe.results.scenarios import SCENARIO_FORMAT
 
 T0, T1, T2, T3 = (f"2026-01-05T0{hour}:00:00-05:00" for hour in range(4))
 LOW = {"time": T3, "element": "bus 3", "quantity": "vm_pu", "value": 0.94, "limit": 0.95}
@@ -87,8 +87,8 @@ def test_a_result_cannot_be_changed(make_dataset):
 
 
 def test_a_newer_format_is_refused_whatever_it_holds(tmp_path):
-    xr.Dataset(attrs={"format": LATEST_FORMAT + 1}).to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
-    with pytest.raises(InputError, match=f"format {LATEST_FORMAT + 1}.*Upgrade hubframe"):
+    xr.Dataset(attrs={"format": SCENARIO_FORMAT + 1}).to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match=f"format {SCENARIO_FORMAT + 1}.*Upgrade hubframe"):
         read_result(tmp_path)
 
 

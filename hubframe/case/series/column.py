@@ -17,8 +17,8 @@ class Column(BaseModel):
 
     file: Path
     """Relative to the case file."""
-    column: str = ""
-    """The heading, matched whole, ignoring case and outer spaces."""
+    column: str
+    """The heading, matched whole, ignoring case and outer spaces. With a `layout` it may be left out."""
     where: dict[str, str | tuple[str, ...]] = {}
     """Keeps only the rows with this value, or one of these values, in each of these columns."""
     time: str | tuple[str, ...] | None = None
@@ -48,6 +48,12 @@ class Column(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f'A file column has no key "{key}". {suggest(key, cls.model_fields)}')
+        if isinstance(given, dict) and given.get("column") in (None, ""):
+            if not given.get("layout"):
+                raise ValueError(
+                    "A file column needs `column`, as in {file: prices.csv, column: price}, or a `layout`."
+                )
+            return given | {"column": ""}
         return given
 
     @field_validator("where", mode="before")

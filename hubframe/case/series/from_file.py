@@ -148,8 +148,6 @@ def _table(spec: Column, folder: Path) -> tuple[Table, int, str, list[str]]:
         name = holders[0] if len(holders) == 1 else None
     sheet = read_sheet(path, name)
     if (layout := spec.layout or _layout_of_sheet(sheet, spec.column)) is None:
-        if not spec.column:
-            raise InputError("A file column needs `column`, as in {file: prices.csv, column: price}, or a `layout`.")
         table = sheet.table(spec.column)
         return table, (column := table.find(spec.column)), table.names[column], sheet.assumed
     table = _kept(sheet, (layout, spec.column), lambda: wide.as_plain_table(sheet, layout, spec.column))
@@ -158,7 +156,7 @@ def _table(spec: Column, folder: Path) -> tuple[Table, int, str, list[str]]:
 
 def _layout_of_sheet(sheet: Sheet, column: str) -> str | None:
     """None for a plain table."""
-    if column and sheet.holds(column) and not (wide.is_date(column) and not _layout(sheet.table(column), ()).dates):
+    if sheet.holds(column) and not (wide.is_date(column) and not _layout(sheet.table(column), ()).dates):
         return None
     return wide.layout_shown_by(sheet, column)
 

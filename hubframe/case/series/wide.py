@@ -26,12 +26,9 @@ def layout_shown_by(sheet: Sheet, column: str) -> str | None:
     """For a sheet that has no plain table with dates and this column."""
     if is_date(column):
         return "day_per_column"
-    if column:
-        holders = [row for row in sheet.cells[:5000, :8] if name_key(column) in map(name_key, row)]
-        is_dated = any(is_date(cell) for row in holders for cell in row)
-        return ("day_per_row" if is_dated else "series_per_row") if holders and _across(sheet) else None
-    fitting = [name for name in ("day_per_row", "day_per_column") if next(_READERS[name](sheet, ""), None)]
-    return fitting[0] if len(fitting) == 1 else None
+    holders = [row for row in sheet.cells[:5000, :8] if name_key(column) in map(name_key, row)]
+    is_dated = any(is_date(cell) for row in holders for cell in row)
+    return ("day_per_row" if is_dated else "series_per_row") if holders and _across(sheet) else None
 
 
 def as_plain_table(sheet: Sheet, layout: str, column: str) -> Table:

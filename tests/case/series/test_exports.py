@@ -127,12 +127,12 @@ def test_a_day_in_each_row(read, label):
     text += f"in;13.02.2026;{OTHERS};1\nin;14.02.2026;{VALUES};1\nout;14.02.2026;{OTHERS};1\n"
     assert read(text, layout="day_per_row", where={"Kind": "in"}) == read(text, column="in") == DAY
     with pytest.raises(hf.InputError, match="`where`"):
-        read(text)
+        read(text, layout="day_per_row")
 
 
 def test_a_day_in_each_column(read):
     text = "Forecast\nHour,02/13/2026,02/14/2026\n" + "".join(f"{hour + 1},99,{hour}.5\n" for hour in HOURS)
-    assert read(text) == read(text, column="02/14/2026") == read(text, layout="day_per_column") == DAY
+    assert read(text, column="02/14/2026") == read(text, layout="day_per_column") == DAY
     with pytest.raises(hf.InputError, match="no data for 2026-02-14"):
         read(text, column="02/13/2026")
 

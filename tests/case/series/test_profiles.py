@@ -86,7 +86,6 @@ def test_python_values(tmp_path, value, expected):
     ],
 )
 def test_bad_python_values(tmp_path, value, says):
-    (tmp_path / "p.csv").write_text("p\n1\n2\n")
     with pytest.raises(InputError, match=says):
         resolve_profile(value, TWO_HOURS, tmp_path)
 
