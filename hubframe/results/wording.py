@@ -26,6 +26,10 @@ def money(value: float | None) -> str:
     return number(value, ".3g" if value and 1e-6 < abs(value) < 0.1 else "z,.2f")
 
 
+def energy(mwh: float | None) -> str:
+    return f"{number(1e3 * mwh, '.4g')} kWh" if mwh and abs(mwh) < 0.1 else f"{number(mwh, '.4g')} MWh"
+
+
 def percent(share: float | None) -> str:
     if share is None or is_missing(share):
         return MISSING
@@ -169,7 +173,7 @@ def _ac_lines(ac: dict[str, Any]) -> list[str]:
     state = given(
         ("v_min_pu", f"voltages {number(ac.get('v_min_pu'), '.4f')} to {number(ac.get('v_max_pu'), '.4f')} pu"),
         ("unbalance_percent", f"unbalance up to {number(ac.get('unbalance_percent'), '.3g')} %"),
-        ("losses_mwh", f"losses {number(ac.get('losses_mwh'), '.4g')} MWh"),
+        ("losses_mwh", f"losses {energy(ac.get('losses_mwh'))}"),
         ("realised_cost", f"realised cost {money(ac.get('realised_cost'))}"),
     )
     errors = given(

@@ -10,7 +10,9 @@ import subprocess
 import numpy as np
 import pytest
 
+import hubframe as hf
 from hubframe.results import Result
+from hubframe.results.report.feeder_layout import label_sides
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 NAME = '</script><img src="x.png"><b>bold</b> <a href="y.html">$a$</a> %{y} &amp;'
@@ -86,3 +88,28 @@ def test_a_result_with_nothing_known_still_gets_a_truthful_page(tmp_path, make_d
     assert "No AC voltage in 4 steps" in page
     assert "This result has no meaningful marginal prices." in page
     assert "<dt>Gap</dt>" not in page
+
+
+def test_a_small_grid_is_shown_in_kw_with_what_is_curtailed_and_shed(tmp_path):
+    """Of 30 kW of sun, 10 are used. Then 10 kW of load go unserved."""
+    assets = {
+        "roof": {"type": "pv", "s_max_mva": 0.05, "available_mw": [0.03, 0]},
+        "house": {"type": "load", "p_mw": 0.01, "shed_cost": 100},
+    }
+    hf.solve(hf.Case(time={"start": "2026-01-05", "steps": 2}, assets=assets)).write(tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "<dt>Curtailed</dt><dd>20 kWh" in page and "<dt>Shed</dt><dd>10 kWh" in page
+    assert '"text":"Curtailed (kW)"' in page and '"y":[20.0,0.0,0.0]' in page
+
+
+def test_buses_are_in_their_order_along_the_feeder(tmp_path):
+    lines = [{"from": a, "to": b, "r_ohm": 1, "x_ohm": 1} for a, b in ((1, 4), (4, 2), (2, 5), (4, 3))]
+    network = {"vn_kv": 10, "buses": [{"name": bus} for bus in range(1, 6)], "lines": lines}
+    grid = {"type": "pcc", "bus": 1, "s_max_mva": 1, "price": 1}
+    hf.solve(hf.Case(time={"start": "2026-01-05", "steps": 1}, network=network, assets={"grid": grid})).write(tmp_path)
+    assert '"y":["1","4","2","5","3"]' in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_labels_that_would_overlap_are_moved_or_left_out():
+    sides = label_sides(dict.fromkeys([(5, 0), (6, 0), (7, 0), (6, 1)], 60), 20, rows_apart=1)
+    assert sides == {(5, 0): "top left", (6, 0): "top right", (6, 1): "top center"}

@@ -10,7 +10,18 @@ import xarray as xr
 from hubframe.results import wording
 from hubframe.results.dataset import has_network, local_times, names, read_summary
 from hubframe.results.report import charts
-from hubframe.results.report.charts import Chart, Floats, Spec, Timeline, figure_label, numbers, sentences
+from hubframe.results.report.charts import (
+    KILO,
+    MEGA,
+    Chart,
+    Floats,
+    Prefix,
+    Spec,
+    Timeline,
+    figure_label,
+    numbers,
+    sentences,
+)
 
 MOST_GROUPS = 24
 MOST_OF_A_TYPE = 6
@@ -95,20 +106,26 @@ def injections(dataset: xr.Dataset, carrier: str) -> dict[Group, Floats]:
     return {group: total for group, total in totals.items() if (np.abs(total) > NOISE_MW).any()}
 
 
-def dispatch(dataset: xr.Dataset, carrier: str) -> Chart:
+def fitting_prefix(dataset: xr.Dataset) -> Prefix:
+    """Kilo where nothing that is drawn reaches a megawatt."""
+    drawn = (net for pool in carriers(dataset) for net in injections(dataset, pool).values())
+    return KILO if 0 < max((np.nanmax(np.abs(net)) for net in drawn), default=0) < 1 else MEGA
+
+
+def dispatch(dataset: xr.Dataset, carrier: str, prefix: Prefix = MEGA) -> Chart:
     time = timeline(dataset)
     prices, price_note = _price_traces(dataset, carrier, time)
     row = 1 if prices else 0
     traces = []
     # The largest go next to the axis, where they do not ride on the others' swings.
     for group, net in sorted(injections(dataset, carrier).items(), key=lambda item: -np.nansum(np.abs(item[1]))):
-        net = np.nan_to_num(net)
+        net, noise = np.nan_to_num(net) * prefix.per_mega, NOISE_MW * prefix.per_mega
         sides = {"supply": time.mean(np.maximum(net, 0)), "use": time.mean(np.minimum(net, 0))}
         listed = False
         for side, values in sides.items():
-            if listed and np.abs(values).max() <= NOISE_MW:
+            if listed and np.abs(values).max() <= noise:
                 continue
-            if side == "supply" and net.max() <= NOISE_MW:
+            if side == "supply" and net.max() <= noise:
                 continue
             trace = time.stairs(figure_label(group.name), values, {"width": 0, "color": group.colour}, row)
             trace |= {"stackgroup": side, "fillcolor": group.colour, "legendgroup": f"{group.bulk}{group.name}"}
@@ -119,7 +136,7 @@ def dispatch(dataset: xr.Dataset, carrier: str) -> Chart:
                 trace |= {"customdata": numbers([*mean, mean[-1]]), "hovertemplate": "%{customdata:.4~g}"}
             traces.append(trace)
             listed = True
-    unit = "Mvar" if carrier == "reactive" else "MW"
+    unit = prefix.letter + ("var" if carrier == "reactive" else "W")
     layout = charts.panels(["Price per MWh", unit], [110, 290]) if prices else charts.panels([unit], [260])
     shapes, shading = island_shading(dataset, time)
     layout |= {"xaxis": time.axis(row + 1), "shapes": shapes}
@@ -179,7 +196,7 @@ def _columns_of_kind(dataset: xr.Dataset, kind: str) -> list[int]:
     return [column for column, found in enumerate(names(dataset, "column_kind")) if found == kind]
 
 
-def levels(dataset: xr.Dataset) -> Chart | None:
+def levels(dataset: xr.Dataset, prefix: Prefix = MEGA) -> Chart | None:
     columns = _columns_of_kind(dataset, "level")
     if not columns:
         return None
@@ -189,13 +206,16 @@ def levels(dataset: xr.Dataset) -> Chart | None:
     for column in columns:
         key = (groups[assets[column]], quantities[column])
         totals[key] = totals.get(key, 0.0) + dataset["schedule"].values[:, column]
-    traces = []
+    traces, is_energy = [], all(quantity.endswith("_mwh") for _, quantity in totals)
     for (group, quantity), level in totals.items():
+        name = f"{group.name}.{quantity}"
+        if is_energy and prefix != MEGA:
+            name, level = name.removesuffix("_mwh"), level * prefix.per_mega
         line = {
             "type": "scatter",
             "mode": "lines+markers" if time.steps <= 48 else "lines",
-            "name": figure_label(f"{group.name}.{quantity}"),
-            "legendgroup": f"{group.name}.{quantity}",
+            "name": figure_label(name),
+            "legendgroup": name,
             "x": time.edges[1:],
             "line": {"color": group.colour, "width": 2 if time.size == 1 else 1},
             "marker": {"size": 4},
@@ -206,7 +226,7 @@ def levels(dataset: xr.Dataset) -> Chart | None:
         if time.size > 1:
             band = {"fill": "tonexty", "fillcolor": faint(group.colour), "showlegend": False}
             traces.append(line | band | {"y": numbers(time.low(level))})
-    layout = charts.panels(["MWh" if all(q.endswith("_mwh") for _, q in totals) else "Level"], [200])
+    layout = charts.panels([f"{prefix.letter}Wh" if is_energy else "Level"], [200])
     layout["yaxis"]["rangemode"] = "tozero"
     shapes, shading = island_shading(dataset, time)
     caption = sentences("Levels at the end of each step.", shading, time.note("its lowest and highest level"))

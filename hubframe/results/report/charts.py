@@ -55,6 +55,17 @@ class Chart:
         return {"data": self.data, "layout": {"template": _TEMPLATE} | self.layout}
 
 
+@dataclass(frozen=True)
+class Prefix:
+    """Of the units of power and energy."""
+
+    letter: str
+    per_mega: float
+
+
+MEGA, KILO = Prefix("M", 1.0), Prefix("k", 1e3)
+
+
 def figure_label(text: object) -> str:
     """A name as plotly must be given it, since plotly reads tags, "%{...}" and "$...$" in labels."""
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")

@@ -3,7 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, cycle
 
 import numpy as np
 import xarray as xr
@@ -13,8 +13,8 @@ from hubframe.results import wording
 from hubframe.results.dataset import bus_labels, local_times, names
 from hubframe.results.positions import open_steps
 from hubframe.results.report import charts
-from hubframe.results.report.charts import Chart, Floats, Spec, figure_label, highest, numbers, sentences
-from hubframe.results.report.feeder_layout import lay_out
+from hubframe.results.report.charts import MEGA, Chart, Floats, Prefix, Spec, figure_label, highest, numbers, sentences
+from hubframe.results.report.feeder_layout import label_sides, lay_out
 from hubframe.results.report.network_charts import voltage_colours
 
 MOST_STEPS = 200
@@ -24,6 +24,8 @@ MOST_NAMED_ASSETS = 30
 HEAVY_PERCENT, OVERLOAD_PERCENT = 80.0, 100.1
 _WIDTHS = (1.0, 2.0, 3.5, 5.0, 7.0)
 _NO_FLOW_MW = 1e-6
+_LETTER_PX, _PLOT_PX = 6.5, 780
+_SOURCE_MARKS = (("diamond-open", charts.AMBER), ("triangle-up-open", "#8a6bbe"), ("hexagon-open", "#45b1bd"))
 _WIRE, _OPEN = "#7b8794", "#b4bcc6"
 
 Route = Sequence[tuple[float, float]]
@@ -38,11 +40,16 @@ def tightest_step(dataset: xr.Dataset) -> int:
     return int(np.nan_to_num(highest(used, 1), nan=-1).argmax())
 
 
-def feeder(dataset: xr.Dataset, step: int | None = None) -> Chart:
+def buses_along_feeder(dataset: xr.Dataset) -> list[int]:
+    place = _Drawing(dataset, tightest_step(dataset), MEGA).place
+    return sorted(place, key=lambda bus: place[bus][::-1])
+
+
+def feeder(dataset: xr.Dataset, step: int | None = None, prefix: Prefix = MEGA) -> Chart:
     """One step; or, given none, the tightest step with a slider to the others."""
     times = local_times(dataset)
     first = tightest_step(dataset) if step is None else step
-    drawing = _Drawing(dataset, first)
+    drawing = _Drawing(dataset, first, prefix)
     varying = drawing.styles()
     layout = drawing.layout()
     caption = "Buses are coloured by AC voltage, grey without one. A wider line carries more power."
@@ -84,9 +91,9 @@ SLIDER = {
 
 
 class _Drawing:
-    def __init__(self, dataset: xr.Dataset, first: int) -> None:
+    def __init__(self, dataset: xr.Dataset, first: int, prefix: Prefix) -> None:
         """It is laid out along the branches that are closed in the first step shown."""
-        self.dataset = dataset
+        self.dataset, self.prefix = dataset, prefix
         self.buses = names(dataset, "bus")
         self.labels = list(bus_labels(dataset).values())
         self.index = {bus: position for position, bus in enumerate(self.buses)}
@@ -185,11 +192,12 @@ class _Drawing:
             supply, list(self.bus_of_column.values()), self.dataset["schedule"].values[step, list(self.bus_of_column)]
         )
         on_branches = [
-            _flow_text(self.p[step, k], self.q[step, k], loading[k]) if k in closed else "open" for k in self.paths
+            _flow_text(self.p[step, k], self.q[step, k], loading[k], self.prefix) if k in closed else "open"
+            for k in self.paths
         ]
         on_buses = [
-            f"{'no voltage' if np.isnan(v) else f'{v:.4f} pu'}, net supply {p:z.4g} MW"
-            for v, p in zip(voltage, supply, strict=True)
+            f"{'no voltage' if np.isnan(v) else f'{v:.4f} pu'}, net supply {p:z.4g} {self.prefix.letter}W"
+            for v, p in zip(voltage, supply * self.prefix.per_mega, strict=True)
         ]
         middles = [
             (path[-1][0] - 0.5, path[-1][1]) if self._in_tree(*self.ends[k]) else path[1]
@@ -213,9 +221,22 @@ class _Drawing:
         named = {bus: [asset for asset in assets if types[asset] in fit] for bus, assets in self.assets.items()}
         return {bus: assets for bus, assets in named.items() if assets}
 
+    def _unnamed_sources(self, named: dict[int, list[str]]) -> dict[str, list[int]]:
+        """By type, the buses of the units that supply power and are too many to name."""
+        types = dict(zip(names(self.dataset, "asset"), names(self.dataset, "asset_type"), strict=True))
+        assets, peaks = names(self.dataset, "column_asset"), highest(self.dataset["schedule"].values, 0)
+        supplying = {types[assets[column]] for column in self.bus_of_column if peaks[column] > _NO_FLOW_MW}
+        found = defaultdict(list)
+        for bus, own in self.assets.items():
+            for kind in supplying.intersection(types[asset] for asset in own if asset not in named.get(bus, ())):
+                found[kind].append(bus)
+        return dict(sorted(found.items()))
+
     def fixed(self) -> list[Spec]:
         named = self._named_assets()
-        labelled = {self.place[bus] for bus in named}
+        texts = {bus: own if len(own) <= 3 else [*own[:2], f"+{len(own) - 2}"] for bus, own in named.items()}
+        widths = {self.place[bus]: max(map(len, lines)) * _LETTER_PX for bus, lines in texts.items()}
+        sides = label_sides(widths, _PLOT_PX / (max(self.x) + 1.2), rows_apart=1 if self.small else 3)
         size = 21 if self.small else 14
         spare = [[self.place[a], self.place[b]] for k, (a, b) in self.ends.items() if k not in self.paths]
         traces = [
@@ -225,12 +246,16 @@ class _Drawing:
             | {
                 "mode": "markers+text",
                 "text": [
-                    "<br>".join(map(figure_label, assets if len(assets) <= 3 else [*assets[:2], f"+{len(assets) - 2}"]))
-                    for assets in named.values()
+                    "<br>".join(map(figure_label, lines)) if self.place[bus] in sides else ""
+                    for bus, lines in texts.items()
                 ],
-                "textposition": [_label_side(self.place[bus], labelled) for bus in named],
+                "textposition": [sides.get(self.place[bus], "top center") for bus in named],
                 "textfont": {"size": 11, "color": "#1f6b44"},
             },
+            *(
+                self._marks(buses, figure_label(kind), {"symbol": symbol, "size": size + 2, "color": shade})
+                for (kind, buses), (symbol, shade) in zip(self._unnamed_sources(named).items(), cycle(_SOURCE_MARKS))
+            ),
         ]
         if self.small:
             forks = {parent for child, parent in self.parent.items() if self.y[child] != self.y[parent]}
@@ -260,7 +285,7 @@ class _Drawing:
     def layout(self) -> Spec:
         rows = max(self.y) + 1
         return {
-            "height": int(np.clip(80 + rows * (72 if self.small else 13), 340, 1400)),
+            "height": int(np.clip(80 + rows * (72 if self.small else 13), 420, 1400)),
             "margin": {"l": 30, "r": charts.LEGEND_WIDTH, "t": 30, "b": 20},
             "hovermode": "closest",
             "showlegend": True,
@@ -275,12 +300,6 @@ _POINTS: Spec = {"type": "scatter", "mode": "markers", "showlegend": False, "cli
 _RIM = {"width": 1, "color": "#4b5663"}
 
 
-def _label_side(place: tuple[int, int], labelled: set[tuple[int, int]]) -> str:
-    """Lean away from a labelled neighbour on the same row."""
-    x, y = place
-    return "top right" if (x - 1, y) in labelled and (x + 1, y) not in labelled else "top center"
-
-
 def _wire(name: str, colour: str, width: float, dash: str = "solid") -> Spec:
     line = {"color": colour, "width": width, "dash": dash}
     return {"type": "scatter", "mode": "lines", "name": name, "line": line, "hoverinfo": "skip"}
@@ -291,7 +310,8 @@ def _joined(paths: Iterable[Route]) -> Spec:
     return {"x": [x for x, _ in points], "y": [y for _, y in points]}
 
 
-def _flow_text(p: float, q: float, loading: float) -> str:
+def _flow_text(p: float, q: float, loading: float, prefix: Prefix) -> str:
     if np.isnan(p):
         return "no AC flow"
-    return f"{p:z.4g} MW, {q:z.4g} Mvar" + ("" if np.isnan(loading) else f", {loading:.1f} %")
+    flow = f"{p * prefix.per_mega:z.4g} {prefix.letter}W, {q * prefix.per_mega:z.4g} {prefix.letter}var"
+    return flow + ("" if np.isnan(loading) else f", {loading:.1f} %")

@@ -1,16 +1,17 @@
 """Places the buses of a radial network on a grid, like a single-line diagram, with no crossings."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
 _SOURCE = -1
+Place = tuple[int, int]
 
 
 def lay_out(
     buses: int, edges: Iterable[tuple[int, int, float]], supplies: Sequence[int]
-) -> tuple[dict[int, tuple[int, int]], dict[int, int]]:
+) -> tuple[dict[int, Place], dict[int, int]]:
     """The (column, row) of each bus, and the parent of each bus that has one.
 
     Where edges close a loop, or join two supplies, the one of least weight is left out of the tree.
@@ -32,7 +33,7 @@ def lay_out(
 
     # The longest run from a bus stays on its row. Side runs go below all that is drawn in their columns,
     # the furthest first, so the drop to each passes only empty cells.
-    place: dict[int, tuple[int, int]] = {}
+    place: dict[int, Place] = {}
     floor: dict[int, int] = defaultdict(lambda: -1)
     waiting = [(root, 0) for root in children[_SOURCE]]
     while waiting:
@@ -46,3 +47,20 @@ def lay_out(
                 bus, *sides = sorted(children[bus], key=lambda child: -reach[child])
                 waiting += [(side, column + 1) for side in sides]
     return place, {child: parent for parent, child in tree if parent != _SOURCE}
+
+
+def label_sides(widths: Mapping[Place, float], column_width: float, rows_apart: int) -> dict[Place, str]:
+    """Where each label stands above its bus, as plotly names it. One that would cover another is left out."""
+    sides: dict[Place, str] = {}
+    taken: list[tuple[int, float, float]] = []
+    for (column, row), width in sorted(widths.items()):
+        near = [(left, right) for other, left, right in taken if abs(other - row) < rows_apart]
+        crowded = any(other == row and 0 < (x - column) * column_width < width for x, other in widths)
+        shifts = {"top left": 1.1} if crowded and column * column_width > width else {}
+        for side, shift in (shifts | {"top center": 0.5, "top right": -0.1}).items():
+            start = column * column_width - shift * width
+            if all(right < start or start + width < left for left, right in near):
+                sides[column, row] = side
+                taken.append((row, start, start + width))
+                break
+    return sides

@@ -22,10 +22,21 @@ _MARK = '<meta name="generator" content="hubframe">'
 # The browser itself then refuses any request that the page might make.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _DRAW = """
+// On a phone the legend goes below the figure, and the drawing of a feeder loses its labels.
+function narrow(chart, data, layout) {
+  const entries = data.filter(trace => trace.name && trace.x?.length && trace.showlegend !== false);
+  const room = layout.showlegend === false ? 0 : 21 * Math.min(entries.length, 12) + 10;
+  layout.margin = {...layout.margin, l: 46, r: 8, b: (layout.sliders ? 90 : 60) + room};
+  layout.legend = {orientation: "h", xref: "container", x: 0, yref: "container", y: 0, yanchor: "bottom"};
+  layout.height = (layout.height || 450) + room;
+  chart.style.height = layout.height + "px";
+  for (const trace of data) if (trace.mode === "markers+text") trace.mode = "markers";
+}
 (async () => {
   const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
   for (const chart of document.querySelectorAll(".chart")) {
     const {data, layout} = JSON.parse(chart.nextElementSibling.textContent);
+    if (chart.clientWidth < 640) narrow(chart, data, layout);
     await Plotly.newPlot(chart, data, layout, {responsive: true, displaylogo: false, modeBarButtons: buttons});
     await new Promise(resume => setTimeout(resume));
   }

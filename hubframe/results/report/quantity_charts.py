@@ -27,11 +27,11 @@ _SHOWN_ELSEWHERE = ("_mw", "_mvar", "_mva", "vm_pu")
 
 
 def own_quantities(dataset: xr.Dataset) -> list[str]:
-    """What no other figure shows: the states first, then the variables that are not powers and not always zero."""
+    """What no other figure shows: the states first, then the variables that are not powers. None is always zero."""
     moves = (np.abs(dataset["schedule"].values) > 1e-7).any(axis=0)
     columns = list(zip(names(dataset, "column_quantity"), names(dataset, "column_kind"), moves, strict=True))
     states = [
-        quantity for quantity, kind, _ in columns if kind == "state" or (kind == "position" and quantity != "closed")
+        name for name, kind, used in columns if used and (kind == "state" or (kind == "position" and name != "closed"))
     ]
     others = [name for name, kind, used in columns if kind == "other" and used and not name.endswith(_SHOWN_ELSEWHERE)]
     return list(dict.fromkeys(states + others))

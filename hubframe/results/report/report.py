@@ -17,6 +17,7 @@ from hubframe.results.report import (
     phase_charts,
     quantity_charts,
     scenario_charts,
+    shortfall_charts,
 )
 from hubframe.results.report.page import KeyFigures, write_page
 from hubframe.results.scenarios import expected, has_scenarios
@@ -54,28 +55,39 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         "Notes": list(summary.get("notes") or []),
         "Sizes": _sizes(summary),
     }
-    sections |= _scenarios(dataset, summary) if has_scenarios(dataset) else _schedule(dataset, summary)
-    sections["Binding limits"] = _listed(
+    limits = _listed(
         summary.get("binding_limits"),
         {"element": element, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
         "The worth is what one more unit of the limit would save over the horizon, at the margin.",
     )
+    figures = _key_figures(summary)
+    if has_scenarios(dataset):
+        sections |= _scenarios(dataset, summary)
+    else:
+        sections |= _schedule(dataset, summary, limits)
+        figures[2:2] = shortfall_charts.key_figures(dataset)
     sections["Run"] = _run(summary)
-    lead = [_scope(dataset, summary), summary.get("reason"), KeyFigures(_key_figures(summary))]
+    lead = [_scope(dataset, summary), summary.get("reason"), KeyFigures(figures)]
     write_page(path, wording.verdict(summary), sections, lead=lead, passed=wording.passed(summary))
 
 
-def _schedule(dataset: xr.Dataset, summary: Summary) -> dict[str, list[Any]]:
+def _schedule(dataset: xr.Dataset, summary: Summary, limits: list[Any]) -> dict[str, list[Any]]:
+    """What to set, what is in the way, and then the rest."""
+    prefix = asset_charts.fitting_prefix(dataset)
     times, step_hours = local_times(dataset), float(dataset.attrs["step_hours"])
     sections, dispatches = {"Switching plan": _switching(dataset)}, {}
     for pool, carrier in asset_charts.carriers(dataset).items():
         if asset_charts.injections(dataset, pool):
             title = _CARRIER_TITLES.get(carrier, f"Carrier: {carrier}") + (f" in {pool}" if pool != carrier else "")
-            dispatches[title] = [asset_charts.dispatch(dataset, pool)]
-    sections |= dispatches | {
-        "Stores": [asset_charts.levels(dataset)],
-        "Other quantities": quantity_charts.section(dataset),
+            dispatches[title] = [asset_charts.dispatch(dataset, pool, prefix)]
+    sections |= {
+        "Power": dispatches.pop("Power", []),
         "Commitments": [asset_charts.commitments(dataset)],
+        "Curtailed and shed": [shortfall_charts.shortfall(dataset, prefix)],
+        "Binding limits": limits,
+        **dispatches,
+        "Stores": [asset_charts.levels(dataset, prefix)],
+        "Other quantities": quantity_charts.section(dataset),
         "Islands": _islands(summary, times, step_hours),
         "Costs": _costs(dataset),
     }
@@ -86,11 +98,16 @@ def _schedule(dataset: xr.Dataset, summary: Summary) -> dict[str, list[Any]]:
             "Schedule against AC": [network_charts.ac_check(dataset)],
         }
     elif has_network(dataset):
+        along = dataset.isel(bus=feeder_chart.buses_along_feeder(dataset))
         sections |= {
-            "Feeder": [feeder_chart.feeder(dataset)],
-            "Voltages": [network_charts.voltages(dataset), network_charts.voltage_range(dataset)],
+            "Feeder": [feeder_chart.feeder(dataset, prefix=prefix)],
+            "Voltages": [
+                "The buses are in their order along the feeder, one branch after another.",
+                network_charts.voltages(along),
+                network_charts.voltage_range(along),
+            ],
             "Schedule against AC": [network_charts.ac_check(dataset)],
-            "Prices by bus": [network_charts.prices(dataset) or "This result has no meaningful marginal prices."],
+            "Prices by bus": [network_charts.prices(along) or "This result has no meaningful marginal prices."],
         }
     return sections
 
@@ -152,7 +169,7 @@ def _key_figures(summary: Summary) -> list[tuple[str, str, str]]:
     if not is_missing(ac.get("unbalance_percent")):
         figures.append(("Unbalance", f"{number(ac['unbalance_percent'], '.3g')} %", "of the voltage, at most"))
     if not is_missing(ac.get("losses_mwh")):
-        figures.append(("Losses", number(ac["losses_mwh"], ".4g"), "MWh, in AC"))
+        figures.append(("Losses", wording.energy(ac["losses_mwh"]), "in AC"))
     units = {"max_exchange_error_mw": "MVA", "max_voltage_error_pu": "pu"}
     if errors := [f"{number(ac[key], '.2g')} {unit}" for key, unit in units.items() if not is_missing(ac.get(key))]:
         figures.append(("Distance from AC", errors[0], f"and {errors[1]} at most" if errors[1:] else "at most"))
