@@ -20,6 +20,7 @@ from hubframe.io.yaml_file import parse_value
 
 MOST_ASSETS = 100_000
 _SEARCHED_ROWS = 50
+_TOTALS = ("total", "totals", "sum", "summe", "gesamt")
 
 
 class AssetTable(BaseModel):
@@ -43,6 +44,8 @@ class AssetTable(BaseModel):
     """Columns that are no fields, such as remarks."""
     profiles: Annotated[Any, WithJsonSchema({"type": "object"})] = None
     """The file whose column a cell may name, as in {file: profiles.csv}. In Python it may be a DataFrame."""
+    profiles_for: tuple[str, ...] | None = None
+    """The fields whose cells name columns, where those have numbers as headings."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> "AssetTable":
@@ -64,14 +67,17 @@ def with_table_assets(sections: Mapping[str, Any], folder: Path, origin: Origin)
         keys, subject = ("asset_tables", at), f"asset_tables, entry {at + 1}"
         spec = origin.parse(AssetTable, {"table": entry} if isinstance(entry, pd.DataFrame) else entry, keys, subject)
         with origin.at(keys, subject):
+            headings = _headings(spec, folder)
             for place, cells in _rows_of_file(spec, folder) if spec.file else _rows_of_frame(spec.table):
                 name = restore_name(_text(cells.pop("name", ("", ""))[0]))
                 if not name or name in taken:
                     fault = f'"{name}" is the name of another asset' if name else 'the column "name" is empty'
                     raise InputError(f"{place}: {fault}. Give each asset a name of its own.")
+                if name.casefold() in _TOTALS:
+                    raise InputError(f'{place}: "{name}" looks like a sum of the rows above. Remove or rename it.')
                 taken.add(name)
                 try:
-                    assets[name], rows[name] = _fields(cells, spec), place
+                    assets[name], rows[name] = _fields(cells, spec, headings), place
                 except InputError as error:
                     raise type(error)(f"{place}: {error}") from None
     return rest | {"assets": assets}, replace(origin, rows=rows)
@@ -135,13 +141,27 @@ def _rows_of_file(spec: AssetTable, folder: Path) -> Iterator[tuple[str, Cells]]
         yield table.place(row), cells
 
 
-def _fields(cells: Cells, spec: AssetTable) -> dict[str, Any]:
+def _headings(spec: AssetTable, folder: Path) -> set[str]:
+    """Those of the profiles, where a number could be taken for one."""
+    if spec.profiles is None or spec.profiles_for is not None:
+        return set()
+    if isinstance(spec.profiles, pd.DataFrame):
+        return set(map(_text, spec.profiles.columns))
+    try:
+        sheet = read_sheet(folder / str(spec.profiles.get("file")), spec.profiles.get("sheet"))
+        return {name.removesuffix(".0") for name in sheet.table().names}
+    except InputError:
+        return set()  # a profile that needs the file reports it
+
+
+def _fields(cells: Cells, spec: AssetTable, headings: set[str]) -> dict[str, Any]:
     if (cls := cells.pop("type", (spec.type,))[0]) is None:
         raise InputError("it has no type. Give `type` with the table, or in a column of that name.")
     cls = cls if isinstance(cls, type) and issubclass(cls, Asset) else find_type(str(cls))
     known, fields = {name.casefold(): name for name in cls.model_fields}, dict(spec.defaults)
     known |= {info.alias.casefold(): name for name, info in cls.model_fields.items() if info.alias}
-    for key, (cell, value) in cells.items():
+    named = {key: (text, text) for key, text in spec.defaults.items() if isinstance(text, str) and key in known}
+    for key, (cell, value) in (named | cells).items():
         if key in map(_key, spec.ignore):
             continue
         if key not in known:
@@ -150,8 +170,17 @@ def _fields(cells: Cells, spec: AssetTable) -> dict[str, Any]:
             )
         info = cls.model_fields[known[key]]
         field, kind = info.alias or known[key], marker(info)
-        if key == "bus" or isinstance(kind, Instant):
-            value = _text(cell) if key == "bus" else cell
+        if key == "bus" or info.annotation in (str, str | None):
+            value = _text(cell)
+        elif isinstance(kind, Instant):
+            value = cell
+        elif key in map(_key, spec.profiles_for or ()):
+            value = _profile(_text(cell), field, spec.profiles)
+        elif isinstance(kind, Varies) and isinstance(value, int | float) and _text(cell) in headings:
+            raise InputError(
+                f"{field} is {_text(cell)}, which is a number and also a heading in `profiles`. "
+                f"Give `profiles_for: [{field}]` if it names the column, and else list the fields that do, or none."
+            )
         elif isinstance(value, str) and value.startswith(("[", "{")):
             value = parse_value(value)
         elif isinstance(value, str) and isinstance(kind, Varies):
@@ -167,6 +196,7 @@ def _profile(text: str, field: str, profiles: Any) -> Any:
         raise InputError(f'{field} is "{text}". If that names a column, give its file as `profiles: {{file: ...}}`.')
     if not isinstance(profiles, pd.DataFrame):
         return {**profiles, "column": text}
-    if text not in profiles:
+    labels = {_text(label): label for label in profiles.columns}
+    if text not in labels:
         raise InputError(f'`profiles` has no column "{text}". {suggest(text, profiles.columns)}')
-    return profiles[text]
+    return profiles[labels[text]]

@@ -38,6 +38,8 @@ def _with_value(node: Any, rest: str, value: Any, path: str) -> Any:
         items = list(node)
         items[int(index)] = _with_value(items[int(index)], rest, value, path) if rest else value
         return items
+    # A horizon that was given by its end keeps that under another step length.
+    keeps_end = rest == "end" or (rest == "step" and isinstance(node, BaseModel) and vars(node).get("_has_own_end"))
     node = _as_mapping(node) if isinstance(node, BaseModel) else node
     if not isinstance(node, Mapping):
         raise InputError(f"Cannot set {path}: {here} has no fields. Set {here} as a whole.")
@@ -52,5 +54,5 @@ def _with_value(node: Any, rest: str, value: Any, path: str) -> Any:
     inner = node.get(key)
     changed = {**node, key: _with_value({} if inner is None else inner, rest, value, path) if rest else value}
     if here == "time" and "steps" in changed and "end" in changed:
-        del changed["steps" if key == "end" else "end"]
+        del changed["steps" if keeps_end else "end"]
     return changed

@@ -20,7 +20,7 @@ from hubframe.case.series.from_file import Reading
 from hubframe.case.series.resolve import read_profile
 from hubframe.case.size import MOST_IN_A_CASE, check_size
 from hubframe.case.time_axis import Time, local_moment
-from hubframe.errors import listing
+from hubframe.errors import InputError, listing
 from hubframe.network import FixedPower, Grid, Network, UnbalancedGrid
 
 
@@ -141,5 +141,9 @@ class Resolver:
         if "p_mw" in cls.model_fields and cls.role != "network_injection":
             # In any other type, p_mw is a demand.
             del known["p_mw"], known["q_mvar"]
-        fields = {name: value for name, value in known.items() if name in cls.model_fields} | given
+        fields = {name: value for name, value in known.items() if name in cls.model_fields}
+        if power.profile_key[-1] == "profile" and not {"available_mw", "p_mw"} & fields.keys():
+            with self._origin.at(keys, f"network, {keys[1]}"):
+                raise InputError(f"a {type_name(cls)} has no `available_mw` for `profile` to scale. Leave it out.")
+        fields |= given
         return self._origin.parse(cls, fields, keys, f'{type_name(cls)} "{power.name}"')

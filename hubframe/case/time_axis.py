@@ -204,6 +204,7 @@ class Time(Checked):
         end = self.start.value + steps * self.step.value
         if end > pd.Timestamp(YEARS.stop, 1, 1).value:
             raise ValueError(f"The horizon must end by the year {YEARS[-1]}. Give fewer or shorter steps.")
+        vars(self).update(_has_own_end=self.end is not None)
         vars(self).update(steps=steps, end=pd.Timestamp(end, tz="UTC").tz_convert(self.start.tz))
         self.model_fields_set.update(type(self).model_fields)
         return self

@@ -118,6 +118,8 @@ class Table:
     titles: tuple[tuple[Cell, ...], ...]
     """The rows above the header."""
     has_header: bool
+    after_gaps: tuple[int, ...] = ()
+    """The columns that follow an empty one, and so may begin another table."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
     """Where readers keep what they have worked out about the table, for as long as it is cached."""
 
@@ -242,6 +244,7 @@ def _cut_table(sheet: Sheet, header: int | None) -> Table:
         row_numbers=sheet.row_numbers[rows],
         titles=titles,
         has_header=header is not None,
+        after_gaps=tuple(place for place, at in enumerate(kept) if place and kept[place - 1] < at - 1),
     )
 
 

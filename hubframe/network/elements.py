@@ -22,7 +22,7 @@ _TAP = {"side": None, "changer_type": None, "pos": nan, "neutral": nan, "step_pe
 _POWER = {"name": None, "bus": int, "p_mw": float, "q_mvar": 0.0, "scaling": 1.0, "in_service": True}
 WINDINGS = ("hv", "mv", "lv")
 _BY_WINDING = ("sn_{}_mva", "vn_{}_kv", "vk_{}_percent", "vkr_{}_percent")
-_RATINGS = {"sn_mva": nan, "max_p_mw": nan}
+_RATINGS = {"sn_mva": nan, "max_p_mw": nan, "min_p_mw": nan}
 _GROUPS = {"group": None, "type": None, "profile": None}
 
 # Each column's default, or its type where it has none. A default of None marks text.
@@ -52,7 +52,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "load": _POWER | _GROUPS,
     "sgen": _POWER | _GROUPS | _RATINGS,
     "gen": _POWER | _GROUPS | _RATINGS | {"vm_pu": nan},
-    "storage": _POWER | _GROUPS | _RATINGS | {"max_e_mwh": nan, "soc_percent": nan},
+    "storage": _POWER | _GROUPS | _RATINGS | {"max_e_mwh": nan, "min_e_mwh": nan, "soc_percent": nan},
 }
 PASSIVE = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ext_grid")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")

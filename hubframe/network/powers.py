@@ -105,9 +105,10 @@ def _ratings(row: pd.Series, scaled_mw: float, is_store: bool) -> dict[str, floa
     rated, power = np.nan_to_num([row.sn_mva, max(abs(row.p_mw), abs(scaled_mw))])
     if not is_store:
         p_max_mw = row.max_p_mw if row.max_p_mw > 0 else power or rated
-        found = {"s_max_mva": max(rated or p_max_mw, power), "p_max_mw": p_max_mw}
+        found = {"s_max_mva": max(rated or p_max_mw, power), "p_max_mw": p_max_mw, "p_min_mw": row.min_p_mw}
         return {name: float(value) for name, value in found.items() if value > 0}
     found = {"capacity_mwh": row.max_e_mwh, "charge_max_mw": row.max_p_mw if row.max_p_mw > 0 else max(rated, power)}
+    found |= {"discharge_max_mw": -row.min_p_mw, "soe_min": row.min_e_mwh / row.max_e_mwh if row.max_e_mwh > 0 else 0}
     level = {"soe_start": row.soc_percent / 100} if 0 <= row.soc_percent <= 100 else {}
     return {name: float(value) for name, value in found.items() if value > 0} | level
 

@@ -24,10 +24,10 @@ class YearProfiles:
         return pd.Timedelta(weeks=round(years * 365.2425 / 7))
 
     def means(self, key: Key, start: pd.Timestamp, step: pd.Timedelta, steps: int) -> Floats:
-        """In each of these steps. Past the year's end it begins again."""
-        shares = self.shares[key]
+        """In each of these steps. Outside the year it takes what lies 52 weeks away, which keeps the weekdays."""
+        shares, period = self.shares[key], pd.Timedelta(weeks=52) // self.step
         edges = (start - self.shift_from(start) - self.start) / self.step + np.arange(steps + 1) * (step / self.step)
-        total = np.append(0, np.cumsum(shares))
-        years, within = np.divmod(edges, len(shares))
-        summed = years * total[-1] + np.interp(within, np.arange(len(total)), total)
+        marks = np.arange(int(np.floor(edges[0])), int(np.ceil(edges[-1])) + 1)
+        rows = np.where((marks >= 0) & (marks < len(shares)), marks, marks % period)[:-1]
+        summed = np.interp(edges, marks, np.append(0, np.cumsum(shares[rows])))
         return np.asarray((np.diff(summed) / np.diff(edges)).round(10))

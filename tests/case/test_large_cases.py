@@ -145,3 +145,39 @@ def test_a_column_that_is_no_field_must_be_named(tmp_path):
     assert hf.solve(read(tmp_path, table, {"asset_tables.0.ignore": ["Remarks"]})).cost == pytest.approx(110)
     with pytest.raises(hf.InputError, match="no rows"):
         read(tmp_path, "name,p_mw\n")
+
+
+def test_a_meters_number_is_not_taken_for_a_power():
+    table = {"table": pd.DataFrame({"name": ["hall"], "p_mw": [1001]}), "type": "load"}
+    table["profiles"] = pd.DataFrame({1001: [1, 2]})
+
+    def with_table(**keys):
+        time, grid = {"start": START, "steps": 2}, pcc(10)
+        return hf.Case(time=time, assets={"grid": grid}, asset_tables=[table | keys])
+
+    with pytest.raises(hf.InputError, match=r"profiles_for: \[p_mw\]"):
+        with_table()
+    assert hf.solve(with_table(profiles_for=["p_mw"])).cost == pytest.approx(30)
+
+
+def test_a_row_of_totals_is_no_asset(tmp_path):
+    with pytest.raises(hf.InputError, match=r"row 3.*sum of the rows"):
+        read(tmp_path, "name,p_mw\nhall,1\nTotal,1\n")
+
+
+def test_the_files_limits_hold_and_a_useless_profile_is_refused():
+    limited = net()
+    limited.storage[["min_p_mw", "min_e_mwh", "soc_percent"]] = -0.1, 1.5, 100
+    network = {"source": limited, "generators": [{"drop": True}]}
+    network["storage"] = [{"as": {"type": "battery", "efficiency": 1}}]
+    cell = resolved(case(1, network=network)).units["storage_0"]
+    assert (cell.discharge_max_mw, cell.soe_min) == (0.1, 0.5)
+    with pytest.raises(hf.InputError, match="no `available_mw` for `profile`"):
+        case(1, network=network | {"generators": [{"profile": 0.5, "as": {"type": "generator"}}]})
+
+
+def test_another_step_keeps_a_horizon_that_was_given_by_its_end():
+    time = {"start": "2026-01-05 00:00", "end": "2026-01-05 06:00"}
+    day = hf.Case(time=time, assets={"grid": pcc(10), "hall": {"type": "load", "p_mw": 1}})
+    assert day.time == hf.Time(start=time["start"], steps=6)
+    assert [len(day.with_values({"time.step": step}).time) for step in ("15min", "2h")] == [24, 3]

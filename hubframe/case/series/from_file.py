@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -90,6 +90,7 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field
         used = _select(table, where)
         used = used[[not is_missing(cell) for cell in table.cells[used, column]]]
         values, line, phrase = rise_per_hour(stamped(used), advice, time, lambda rows: read(rows, table.place))
+        _check_stamps_between(table, line, time)
         assumed += [phrase, *(own for own in line.assumed if not own.startswith("stamps"))]
         row_hours = 1.0
     else:
@@ -116,8 +117,10 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field
         row_hours = float(lengths[0] / HOUR) if len(lengths) == 1 else None
     if spec.scale != 1:
         assumed.append(f"scaled by {spec.scale:g}")
-    heading = f"{name} [{table.units[column] or _unit_beside(table, used)}]".removesuffix(" []")
+    heading = f"{name} [{table.units[column] or _unit_beside(table, column, used)}]".removesuffix(" []")
     warnings = [unit_warning(heading, field, row_hours) if "scale" not in spec.model_fields_set else None]
+    if row_hours is None and not any(warnings) and field.endswith("_mw") and re.search(r"(?i)wh\W*$", heading):
+        warnings.append("its rows are energies of unequal times, which no `scale` turns into MW. Convert them.")
     if field and "cumulative" not in spec.model_fields_set and not field.endswith("_mwh"):
         warnings.append(_register_warning(table, column, heading, used if line is None else line.rows, used))
     said = " ".join([*filter(None, warnings), "Read as: " * any(warnings) + ", ".join(assumed)])
@@ -128,6 +131,13 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field
         return values * spec.scale, Reading(
             str(spec.file), name, _zone_of(line) if line else None, unit_in(heading), note
         )
+
+
+def _check_stamps_between(table: Table, line: Timeline, time: Time) -> None:
+    """A register's reading without a time would be spread over its neighbours."""
+    near = line.rows[(line.end > time.start.timestamp()) & (line.start <= time.end.timestamp())]
+    for row in line.unreadable[(line.unreadable > near.min()) & (line.unreadable < near.max())] if len(near) else ():
+        raise InputError(f"{table.place(row)} has a reading, but no time that can be read. Correct or remove the row.")
 
 
 def _zone_of(line: Timeline) -> str:
@@ -148,10 +158,28 @@ def _table(spec: Column, folder: Path) -> tuple[Table, int, str, list[str]]:
         name = holders[0] if len(holders) == 1 else None
     sheet = read_sheet(path, name)
     if (layout := spec.layout or _layout_of_sheet(sheet, spec.column)) is None:
-        table = sheet.table(spec.column)
+        table = _own_table(sheet.table(spec.column), spec)
         return table, (column := table.find(spec.column)), table.names[column], sheet.assumed
     table = _kept(sheet, (layout, spec.column), lambda: wide.as_plain_table(sheet, layout, spec.column))
     return table, len(table.names) - 1, spec.column or wide.VALUE, [*sheet.assumed, f"layout {layout}"]
+
+
+def _own_table(table: Table, spec: Column) -> Table:
+    """Of tables side by side, each with dates of its own, the one that has the column."""
+    if not (table.after_gaps or len(set(table.names)) < len(table.names)) or len(dates := _layout(table, ()).dates) < 2:
+        return table
+    again = [at for at in dates[1:] if table.names[at] == table.names[dates[0]] and at - 1 not in dates]
+    gaps = [at for at in table.after_gaps if at > dates[0] and {at, at + 1} & set(dates)]
+    starts, column = sorted({0, *gaps, *(at for at in again if at - 1 not in gaps)}), table.find(spec.column)
+    first = max(at for at in starts if at <= column)
+    own = slice(first, min((at for at in starts if at > column), default=None))
+    wanted = [*spec.where, *_listed(spec.time or ())]
+    if any(name_key(name) not in map(name_key, table.names[own]) for name in wanted):
+        return table
+    parts = table.names[own], table.units[own], table.cells[:, own]
+    return _kept(
+        table, ("from", first), lambda: replace(table, names=parts[0], units=parts[1], cells=parts[2], after_gaps=())
+    )
 
 
 def _layout_of_sheet(sheet: Sheet, column: str) -> str | None:
@@ -161,9 +189,12 @@ def _layout_of_sheet(sheet: Sheet, column: str) -> str | None:
     return wide.layout_shown_by(sheet, column)
 
 
-def _unit_beside(table: Table, rows: Rows) -> str:
-    """From a column of units."""
-    for column in (at for at, name in enumerate(table.names) if is_unit_heading(name)):
+def _unit_beside(table: Table, own: int, rows: Rows) -> str:
+    """From a column of units: the one named after this column, else the next that is named after no other."""
+    found = [at for at, name in enumerate(table.names) if is_unit_heading(name)]
+    owners = {at: table.matches(re.sub(r"[ _.]*[^ _.]+$", "", table.names[at]) or table.names[at]) for at in found}
+    free = sorted((at for at in found if set(owners[at]) <= set(found)), key=lambda at: at < own)
+    for column in ([at for at in found if own in owners[at]] or free)[:1]:
         units = {name_key(cell): str(cell) for cell in set(table.cells[rows, column]) if unit_in(f"[{cell}]")}
         if len(units) > 1:
             raise InputError(

@@ -254,7 +254,7 @@ class Layout:
             stamps,
             headings=tuple(table.names[column] for column in columns),
             side=sides[-1] if sides else None,
-            zones=tuple(said or zones.zones_in_titles(table.titles, table.names[columns[0]])),
+            zones=tuple(said or zones.zones_in_titles(_own_titles(table), table.names[columns[0]])),
             flags=None if self.flag_column is None else table.cells[:, self.flag_column],
         )
 
@@ -333,3 +333,11 @@ def _lag(first: Stamps, second: Stamps) -> float:
 
 def _spacing(stamps: Stamps) -> float:
     return _typical(np.diff(np.unique(np.fmax(*_walls(stamps)))))
+
+
+def _own_titles(table: Table) -> tuple[tuple[Cell, ...], ...]:
+    """Under another table, the lines between the two count alone if they speak of the zone."""
+    data = [at for at, row in enumerate(table.titles) if {"stamp", "number"} <= set(map(kind_of, row))]
+    own = table.titles[data[-1] + 1 :] if data else table.titles
+    says_local = any(re.search(r"\blo[ck]al|ortszeit", str(cell), re.IGNORECASE) for row in own for cell in row)
+    return own if says_local or zones.zones_in_titles(own, "") else table.titles

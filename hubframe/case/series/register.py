@@ -39,9 +39,11 @@ def rise_per_hour(
     readings, repeats = read(rows), line.repeats[np.isin(line.repeats[:, 0], rows)]
     for row in repeats[read(repeats[:, 0]) != read(repeats[:, 1]), 1][:1] if len(repeats) else ():
         raise InputError(f"{stamps.place(row)}: this time has another reading too. Choose one register with `where`.")
-    for at in np.flatnonzero(np.diff(readings) < 0)[:1]:
+    # With the reading before, so that a dropout at the start shows.
+    longer = line.rows[max(first - 1, 0) : last + 1]
+    for at in np.flatnonzero(np.diff(values := read(longer)) < 0)[:1]:
         raise InputError(
-            f"{stamps.place(rows[at + 1])}: the register falls from {readings[at]:.10g} to {readings[at + 1]:.10g}. "
+            f"{stamps.place(longer[at + 1])}: the register falls from {values[at]:.10g} to {values[at + 1]:.10g}. "
             "If the meter was changed, add its last reading to the later ones. Or drop `cumulative`."
         )
     phrase = f"a register, read at most {spell_duration(float(np.diff(moments).max()) // 1)} apart"

@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hubframe.case.series.headings import side_of
+from hubframe.case.series.units import is_unit_heading
+from hubframe.case.series.zones import zone_in_heading
 from hubframe.errors import InputError, suggest
 from hubframe.io import Cell, Sheet, Table, name_key
 from hubframe.io.cells import kind_of
 from hubframe.io.formats.rows import check_size
-from hubframe.io.spelling import read_moments
+from hubframe.io.spelling import DAY, read_moments
 
 VALUE = "value"
 _SEARCHED_ROWS, _LEAST_TIMES = 50, 4
@@ -44,7 +47,12 @@ def as_plain_table(sheet: Sheet, layout: str, column: str) -> Table:
     (header, names), *body = entries
     cells, numbers = np.array([row for _, row in body], dtype=object), sheet.row_numbers[[at for at, _ in body]]
     titles = tuple(map(tuple, sheet.cells[:header]))
-    return Table(sheet, tuple(map(str, names)), ("",) * len(names), cells, numbers, titles, has_header=True)
+    units = [""] * len(names)
+    if layout != "day_per_row":
+        # The corner's heading may say that the times are ends, or in UTC.
+        corner = " ".join(str(cell) for cell in sheet.cells[header, :8] if kind_of(cell) == "text")
+        units[-2] = f"{'ending' * (side_of(corner) == 'end')} {zone_in_heading(corner) or ''}".strip()
+    return Table(sheet, tuple(map(str, names)), tuple(units), cells, numbers, titles, has_header=True)
 
 
 def is_date(cell: Cell) -> bool:
@@ -60,8 +68,14 @@ def _times(cells: Sequence[Cell]) -> tuple[str, dict[int, Cell]]:
     timed = [at for at, cell in enumerate(cells) if kind_of(cell) == "stamp" and np.isfinite(moments.clock[at])]
     if len(set(moments.clock[timed])) >= _LEAST_TIMES:
         times = {at: cells[at] for at in timed}
-        if moments.clock[timed[-1]] == 0 < moments.clock[timed[0]] and not moments.dated[timed[-1]]:
-            times[timed[-1]] = "24:00"
+        clocks, is_dated = moments.clock[timed], moments.dated[timed].any()
+        if clocks[-1] in (0, DAY - 60) and clocks[0] > 0 and not is_dated:
+            times[timed[-1]], clocks = "24:00", clocks[:-1]
+        if not is_dated and (np.diff(clocks) < -DAY / 2).any() and len(set(clocks)) == len(clocks):
+            raise InputError(
+                f"The times of this table run from {cells[timed[0]]} past midnight, so a day's values have two dates. "
+                "Save it with a row and a full stamp for each time."
+            )
         return "time", times
     counts = {at: int(found[1]) for at, cell in enumerate(cells) if (found := _NUMBERED.fullmatch(str(cell)[:20]))}
     steps = np.diff(list(counts.values()))
@@ -73,6 +87,13 @@ def _times(cells: Sequence[Cell]) -> tuple[str, dict[int, Cell]]:
 def _across(sheet: Sheet) -> tuple[int, str, dict[int, Cell]] | None:
     rows = ((at, *_times(row.tolist())) for at, row in enumerate(sheet.cells[:_SEARCHED_ROWS]))
     return next((found for found in rows if found[2]), None)
+
+
+def _filled(times: dict[int, Cell], values: np.ndarray) -> list[tuple[int, Cell]]:
+    """A few empty cells are the hour of a clock change. More are kept, to be reported."""
+    filled = [(at, time) for at, time in times.items() if values[at] != ""]
+    inner = [(at, time) for at, time in times.items() if filled and filled[0][0] <= at <= filled[-1][0]]
+    return inner if len(inner) - len(filled) > len(times) / 8 else filled
 
 
 def _rows_named(sheet: Sheet, header: int, first: int, name: str) -> Iterator[int]:
@@ -92,7 +113,7 @@ def _day_per_row(sheet: Sheet, column: str) -> Iterator[Entry]:
         ]
         yield header, [*names, heading, VALUE]
     for row in rows:
-        yield from ((row, [*cells[row, :first], t, cells[row, at]]) for at, t in times.items() if cells[row, at] != "")
+        yield from ((row, [*cells[row, :first], t, cells[row, at]]) for at, t in _filled(times, cells[row]))
 
 
 def _series_per_row(sheet: Sheet, column: str) -> Iterator[Entry]:
@@ -105,9 +126,12 @@ def _series_per_row(sheet: Sheet, column: str) -> Iterator[Entry]:
         raise InputError(
             f"{sheet.place} has several dates above its times, such as {dates[0]} and {dates[1]}. Keep one."
         )
-    yield header, [*["date"] * len(dates), heading, VALUE]
+    units = [at for at in range(min(times)) if is_unit_heading(str(cells[header, at]))]
+    yield header, [*cells[header, units], *["date"] * len(dates), heading, VALUE]
     for row in _rows_named(sheet, header, min(times), column):
-        yield from ((row, [*dates, time, cells[row, at]]) for at, time in times.items() if cells[row, at] != "")
+        yield from (
+            (row, [*cells[row, units], *dates, time, cells[row, at]]) for at, time in _filled(times, cells[row])
+        )
 
 
 def _day_per_column(sheet: Sheet, column: str) -> Iterator[Entry]:
@@ -116,14 +140,13 @@ def _day_per_column(sheet: Sheet, column: str) -> Iterator[Entry]:
         days = [at for at, cell in enumerate(row) if is_date(cell)]
         beside = ((at, *_times(cells[header + 1 : header + 400, at].tolist())) for at in range(min(days, default=0)))
         if days and (found := next((own for own in beside if own[2]), None)):
-            at, heading, times = found
+            _, heading, times = found
             if (first := cells[header + 1 + min(times), days[0]]) != "" and kind_of(first) != "number":
                 continue
-            # Its own heading may say that the hours are ends.
-            yield header, ["date", f"{heading} ending" if "end" in name_key(row[at]) else heading, VALUE]
+            yield header, ["date", heading, VALUE]
             for day in (day for day in days if not column or _same_date(row[day], column)):
-                entries = ((header + 1 + below, time) for below, time in times.items())
-                yield from ((own, [row[day], time, cells[own, day]]) for own, time in entries if cells[own, day] != "")
+                entries = ((header + 1 + below, time) for below, time in _filled(times, cells[header + 1 :, day]))
+                yield from ((own, [row[day], time, cells[own, day]]) for own, time in entries)
             return
 
 

@@ -44,7 +44,7 @@ def _points(series: Any, path: Path) -> Iterator[dict[str, str]]:
     about, count = _leaves(series, "Period"), 0
     for period in series.iterfind("{*}Period"):
         start, end = (pd.Timestamp(period.findtext(f"{{*}}timeInterval/{{*}}{side}")) for side in ("start", "end"))
-        resolution = period.findtext("{*}resolution").strip()
+        resolution = period.findtext("{*}resolution", "nothing").strip()
         if not resolution.startswith("PT"):
             raise InputError(f"{path} has a resolution of {resolution[:20]}. Download it by hours or minutes.")
         step = pd.Timedelta(resolution)

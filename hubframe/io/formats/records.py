@@ -1,6 +1,7 @@
 """JSON: each list of records is a table, and so is each set of equally long lists."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from hubframe.errors import InputError
 from hubframe.io.formats.rows import Rows, check_size, plain_cell
 
 MAX_DEPTH = 50
+_OF_ALL_COLUMNS = re.compile(r"time_?zone|tz|units?", re.IGNORECASE)
 
 
 def table_of(records: Sequence[Mapping[str, Any]], path: Path) -> Rows:
@@ -61,7 +63,9 @@ def _records(
         if isinstance(node, list) and not inner:
             yield name, own
         elif not depth:
-            yield from _columns({key: value for key, value in lists.items() if not isinstance(value[0], list | dict)})
+            shared = {key: value for key, value in own.items() if _OF_ALL_COLUMNS.fullmatch(key)}
+            plain = {key: value for key, value in lists.items() if not isinstance(value[0], list | dict)}
+            yield from ((holder, shared | record) for holder, record in _columns(plain))
 
 
 def _columns(lists: dict[str, list[Any]]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -25,6 +26,7 @@ _FIELDS |= {"load_profile", "load_profiles", "generators", "storage"}
 _KM = {1: 1.609344, 2: 0.3048, 3: 1.0, 4: 1e-3, 5: 3.048e-4, 6: 2.54e-5, 7: 1e-5, 8: 1e-6}
 """By OpenDSS's number for a unit of length."""
 _DEFAULT_AMPS, _DEAD_VOLTS = 400.0, 1.0
+_AMPS = re.compile(r"""( normamps=)["'(\[{]?([-+\d.e]+)["')\]}]?(?= |$)""", re.IGNORECASE)
 _FLOATING = 1e3
 """A node whose impedance to ground is so many times that to another phase has no neutral."""
 
@@ -36,6 +38,7 @@ class _Unit:
     element: str
     power: FixedPower
     follows_profile: bool = True
+    bypasses_neutral: bool = False
 
 
 def read_opendss(network: Network, path: Path) -> UnbalancedGrid:
@@ -43,6 +46,7 @@ def read_opendss(network: Network, path: Path) -> UnbalancedGrid:
         if key not in _FIELDS and getattr(network, key) != field.default:
             raise InputError(f"{key} does not apply to an OpenDSS feeder. Leave it out, and change {path.name} itself.")
     script = Script(path)
+    script.commands = [(place, _AMPS.sub(_marked_as_given, command)) for place, command in script.commands]
     notes, engine = script.notes, solved_engine(script.commands)
     if not all(bus.kVBase for bus in engine.ActiveCircuit.Buses):
         script.commands += [(str(path), command) for command in _voltage_bases(engine.ActiveCircuit)]
@@ -60,6 +64,12 @@ def read_opendss(network: Network, path: Path) -> UnbalancedGrid:
     loads = _with_rules(list(_loads(circuit, buses)), network.load_profiles, "load_profiles", script, network)
     injections = _with_rules(generators, network.generators, "generators", script, network)
     injections += _with_rules(stores, network.storage, "storage", script, network)
+    kept = {power.name for power in injections}
+    for unit in (unit for unit in generators + stores if unit.bypasses_neutral and unit.power.name in kept):
+        raise InputError(
+            f"{path}: {unit.element} lies between a phase and the ground, on a bus with a neutral conductor, which "
+            "cannot be modelled. Connect it to the neutral, or `drop` it."
+        )
     notes += _notes(circuit, conductors, bool(injections))
     return UnbalancedGrid(
         origin=path.name,
@@ -75,6 +85,14 @@ def read_opendss(network: Network, path: Path) -> UnbalancedGrid:
         unbalance_max_percent=network.unbalance_max_percent,
         notes=tuple(notes),
     )
+
+
+def _marked_as_given(rating: re.Match[str]) -> str:
+    """A rating of 400 A is moved by a hair, so that it can be told from the engine's default wherever it is copied."""
+    with suppress(ValueError):
+        if float(rating[2]) == _DEFAULT_AMPS:
+            return f"{rating[1]}{_DEFAULT_AMPS + 1e-8}"
+    return rating[0]
 
 
 def _voltage_bases(circuit: Any) -> list[str]:
@@ -136,17 +154,14 @@ def _conductors(circuit: Any, buses: dict[str, PhaseBus], script: Script) -> Ite
     nominal = _regulators(circuit) - {
         command.split('"')[1] for _, command in script.commands if re.search(r" (normamps|normhkva)=", command)
     }
-    has_own_400 = any(f"normamps={_DEFAULT_AMPS:g}" in command for _, command in script.commands)
     for _ in circuit.PDElements:
         element = circuit.ActiveCktElement
         ends, name, amps = [_bus_of(element, at) for at in range(element.NumTerminals)], element.Name.lower(), np.nan
         if len(ends) < 2 or ends[0] == ends[1] or ends[0] not in buses:
             continue
         is_line, is_transformer = name.startswith("line."), name.startswith(("transformer.", "autotrans."))
-        if (is_transformer and name not in nominal) or (
-            is_line and (element.NormalAmps != _DEFAULT_AMPS or has_own_400)
-        ):
-            amps = element.NormalAmps if element.NormalAmps > 0 else np.nan
+        if (is_transformer and name not in nominal) or (is_line and element.NormalAmps != _DEFAULT_AMPS):
+            amps = round(element.NormalAmps, 6) if element.NormalAmps > 0 else np.nan
         nodes = element.NodeOrder.reshape(len(ends), -1)
         for number in range(element.NumPhases):
             places = f"{ends[0]}.{nodes[0, number]}", f"{ends[1]}.{nodes[1, number]}"
@@ -166,6 +181,8 @@ def _regulators(circuit: Any) -> set[str]:
 def _places(element: Any, buses: dict[str, PhaseBus], *, whole: bool) -> list[str]:
     """Where a load or a generator lies; none if it has no supply. `whole` asks for one place only."""
     name = _bus_of(element)
+    if all(element.IsOpen(1, 1 + at) for at in range(element.NumPhases)):
+        return []
     if name not in buses or not (nodes := sorted(set(element.NodeOrder.tolist()) & set(buses[name].phases))):
         return []
     if len(nodes) == 3 or (whole and len(nodes) > element.NumPhases > 1):
@@ -192,7 +209,8 @@ def _supplies(circuit: Any, buses: dict[str, PhaseBus], kinds: Sequence[str]) ->
         for place in places:
             power = -1e-3 * element.Powers.view(complex).sum() / len(places)
             label = name.replace(".", "_", 1) + f"_{place[-1]}" * (len(places) > 1)
-            yield _Unit(name, FixedPower(label, place, float(power.real), float(power.imag)))
+            bypasses = "." in place and GROUND in element.NodeOrder and buses[_bus_of(element)].neutral != GROUND
+            yield _Unit(name, FixedPower(label, place, float(power.real), float(power.imag)), True, bypasses)
 
 
 def _with_rules(
@@ -236,6 +254,6 @@ def _notes(circuit: Any, conductors: Sequence[Conductor], has_injections: bool) 
     if circuit.RegControls.Count or circuit.CapControls.Count or circuit.Capacitors.Count:
         yield "Regulators and capacitors stay where the file's own solution puts them."
     if has_injections:
-        yield "The file's generators and stores keep the power of its own solution, unless a profile scales it."
+        yield "The file's generators and stores keep its own solution's power, in equal shares on their phases."
     if unrated := {own.element for own in conductors if np.isnan(own.rating_a)}:
         yield f"{len(unrated):,} lines and regulators have no NormAmps in the file, so their currents have no limit."

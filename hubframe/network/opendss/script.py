@@ -190,6 +190,8 @@ class Script:
                 self._folder = find_path(self._folder, word.value)
             elif key in ("object", "element"):
                 self._active = self._object(word.value)
+            elif key == "year" and value.strip("0"):
+                raise InputError("Year makes the loads grow, which is not read. Give the growth as LoadMult.")
             elif (key, value[:1]) in (("cktmodel", "p"), ("loadmodel", "a")):
                 raise InputError(f"{key}={value} is no three-phase power flow. Remove it.")
             else:

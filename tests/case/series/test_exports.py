@@ -286,3 +286,63 @@ def test_dates_that_a_spreadsheet_mangled_are_pointed_at(read, rewritten):
 
 def test_a_minus_after_the_number(read):
     assert read("time;v\n2026-02-14 00:00;3,5-\n2026-02-14 01:00;1.200,25-\n", steps=2, column="v") == [-3.5, -1200.25]
+
+
+@pytest.mark.parametrize(("header", "gap"), [("time a,a,,time b,b", ","), ("time,a,time,b", "")])
+def test_tables_side_by_side_have_their_own_stamps(read, header, gap):
+    rows = (f"2026-02-14 {at:02}:00,{at},{gap}2026-02-14 {at + 1:02}:00,{10 * at}\n" for at in range(6))
+    text = header + "\n" + "".join(rows)
+    assert [read(text, "2026-02-14 02:00", 2, column=name) for name in "ab"] == [[2, 3], [10, 20]]
+
+
+@pytest.mark.parametrize(("corner", "first"), [("Time (UTC)", 1), ("Interval ending", 3), ("Calendar day", 2)])
+def test_the_corner_of_a_wide_table_tells_of_its_times(read, corner, first):
+    by_day = f"{corner},2026-02-14,2026-02-15\n" + "".join(f"{at:02}:00,{at},0\n" for at in HOURS)
+    by_name = f"{corner}," + ",".join(f"2026-02-14 {at:02}:00" for at in HOURS) + "\na," + ",".join(map(str, HOURS))
+    for text, keys in ((by_day, {"layout": "day_per_column"}), (by_name, {"column": "a"})):
+        assert read(text, "2026-02-14 02:00", 1, clock="Europe/Berlin", **keys) == [first]
+
+
+def test_odd_days_in_a_row(read):
+    def table(times, values=DAY):
+        return f"day,{','.join(times)}\n2026-02-14,{','.join(map(str, values))}\n"
+
+    clocks = [f"{at:02}:00" for at in HOURS]
+    assert read(table([*clocks[1:], "23:59"]), layout="day_per_row") == DAY
+    with pytest.raises(hf.InputError, match="past midnight"):
+        read(table(clocks[6:] + clocks[:6]), layout="day_per_row")
+    with pytest.raises(hf.InputError, match="row 2"):
+        read(table(clocks, ["" if at % 2 else at for at in HOURS]), steps=3, layout="day_per_row")
+
+
+@pytest.mark.parametrize(
+    ("second", "says"), [("2026-02-14 00:00,0", "falls from 500 to 0"), ("2026-02-14 00:00,501\nnoon?,502", "row 4")]
+)
+def test_a_faulty_reading_is_refused(read, second, says):
+    text = f"time,kWh\n2026-02-13 23:00,500\n{second}\n2026-02-14 01:00,503\n2026-02-14 02:00,504\n"
+    with pytest.raises(hf.InputError, match=says):
+        read(text, steps=2, column="kWh", cumulative=True)
+
+
+def test_each_column_has_its_own_column_of_units(read):
+    text = "time,pv,pv unit,load,load unit\n" + "".join(f"2026-02-14 {at:02}:00,1,kW,1,MW\n" for at in HOURS)
+    assert read(text, column="pv") and "scale: 0.001" in read.note
+    assert read(text, column="load") and "scale" not in read.note
+
+
+def test_json_lists_have_the_documents_zone(read):
+    hourly = {"time": [f"2026-02-14T{at:02}:00" for at in HOURS], "p": DAY}
+    text = json.dumps({"timezone": "GMT", "hourly": hourly})
+    assert read(text, "2026-02-14 01:00", 1, clock="Europe/Berlin", column="p") == [0.5]
+
+
+def test_a_lower_table_has_its_own_title(read):
+    text = f"Prices in UTC\n{PLAIN}\nLoad in local time\n{PLAIN.replace('price', 'load')}"
+    found = [read(text, "2026-02-14 01:00", 1, clock="Europe/Berlin", column=name) for name in ("price", "load")]
+    assert found == [[0.5], [1.5]]
+
+
+def test_energies_of_unequal_times_get_a_warning(read):
+    spans = [("00:00", "00:30"), ("00:30", "01:00"), ("01:00", "02:00")]
+    text = "start,end,kWh\n" + "".join(f"2026-02-14 {start},2026-02-14 {end},3\n" for start, end in spans)
+    assert read(text, steps=2, column="kWh", scale=0.002) and "unequal times" in read.note
