@@ -1,5 +1,6 @@
 """A microgrid over a horizon: its time axis, its network and its assets."""
 
+import html
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -7,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
+
+import pandas as pd
 
 from hubframe.algebra.terms import Floats
 from hubframe.assets.asset import Asset, type_name
@@ -20,7 +23,7 @@ from hubframe.case.resolver import Resolver
 from hubframe.case.scenarios import find_scenario, with_scenarios
 from hubframe.case.series.from_file import Reading
 from hubframe.case.time_axis import Time
-from hubframe.errors import InputError, suggest
+from hubframe.errors import InputError, listing, suggest
 from hubframe.network import Grid, Network, UnbalancedGrid, read_grid
 
 
@@ -108,6 +111,14 @@ class Case:
     def _changed(self, sections: Mapping[str, Any]) -> "Case":
         same_grid = self._grid if sections.get("network") is self._network else None
         return load_case(sections, self._folder, Origin(), same_grid)
+
+    def _repr_html_(self) -> str:
+        by_type: dict[str, list[str]] = {}
+        for name, unit in self._resolved.units.items():
+            by_type.setdefault(type_name(type(unit)), []).append(name)
+        rows = [(kind, len(names), listing(names, 4)) for kind, names in by_type.items()]
+        table = pd.DataFrame(rows, columns=["type", "units", "names"]).to_html(index=False)
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}"
 
     def __repr__(self) -> str:
         buses = f"{len(self._resolved.grid.buses)} buses" if self._resolved.grid else "one bus"

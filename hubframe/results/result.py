@@ -1,5 +1,6 @@
 """The outcome of a run: one Dataset, and the ways to look at it."""
 
+import html
 import json
 import math
 import os
@@ -176,6 +177,9 @@ class Result:
     def __repr__(self) -> str:
         steps = wording.count(self._dataset.sizes["time"], "step")
         return f"<Result {self.status}, cost {wording.money(self.cost)}, {steps}, passed={self.passed}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>{self.schedule.to_html(max_rows=6, max_cols=10)}"
 
     def __reduce__(self) -> tuple[type["Result"], tuple[xr.Dataset]]:
         return Result, (self._dataset,)

@@ -145,3 +145,11 @@ def test_the_unbalanced_page():
     result = hf.read_result("result")
     assert result.schedule["roof.p_mw"].tolist() == pytest.approx([0.005, 0.009], abs=5e-4)
     assert result.ac.v_max_pu == pytest.approx(1.05, abs=1e-4)
+
+
+def test_the_first_schedule():
+    Path("case.yaml").write_text(blocks("docs/index.md", "yaml")[0], encoding="utf-8")
+    assert run("".join(blocks("docs/index.md", "sh")).splitlines()) == [0] * 4
+    tight, wider = hf.read_result("result"), hf.read_result("wider")
+    assert [own.schedule["wind.p_mw"].iloc[0] for own in (tight, wider)] == pytest.approx([2.32, 3], abs=0.005)
+    assert tight.cost < 0 and "bus hill" in [limit["element"] for limit in tight.summary["binding_limits"]]
