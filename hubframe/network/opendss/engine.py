@@ -1,5 +1,6 @@
 """Starts dss-python's engine, with all that reaches outside it switched off."""
 
+import locale
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -11,6 +12,7 @@ _SETTINGS = "set tolerance=1e-10 maxiterations=200 maxcontroliter=100"
 
 
 def new_engine() -> Any:
+    numbers = locale.setlocale(locale.LC_NUMERIC)
     try:
         from dss import DSS
     except ImportError:
@@ -18,6 +20,8 @@ def new_engine() -> Any:
             "Reading an OpenDSS file needs the extra hubframe[opendss]. "
             'In hubframe\'s folder, run: pip install ".[opendss]". Anywhere else: pip install dss-python'
         ) from None
+    # Its import changes how the whole process writes numbers, which other libraries trip over.
+    locale.setlocale(locale.LC_NUMERIC, numbers)
     engine = DSS.NewContext()
     engine.AllowDOScmd = engine.AllowEditor = engine.AllowForms = engine.AllowChangeDir = False
     return engine

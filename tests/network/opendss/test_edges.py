@@ -1,5 +1,7 @@
 """Ratings, open elements and connections that are easily misread."""
 
+import locale
+
 import numpy as np
 import pytest
 from dss_feeders import feeder, line
@@ -31,3 +33,8 @@ def test_what_cannot_be_modelled_is_refused(tmp_path):
     with pytest.raises(hf.InputError, match=r"generator\.g lies between a phase and the ground"):
         read(tmp_path, text)
     assert read(tmp_path, text, generators=[{"drop": True}]).injections == ()
+
+
+def test_reading_leaves_the_locale_of_numbers_alone(tmp_path):
+    read(tmp_path, "")
+    assert locale.setlocale(locale.LC_NUMERIC) == "C"
