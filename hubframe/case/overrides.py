@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from hubframe.case.time_axis import Time, is_given_by_end
 from hubframe.errors import InputError, suggest
 
 PLANNING = ("scenarios", "risk", "sizing")
@@ -39,7 +40,7 @@ def _with_value(node: Any, rest: str, value: Any, path: str) -> Any:
         items[int(index)] = _with_value(items[int(index)], rest, value, path) if rest else value
         return items
     # A horizon that was given by its end keeps that under another step length.
-    keeps_end = rest == "end" or (rest == "step" and isinstance(node, BaseModel) and vars(node).get("_has_own_end"))
+    keeps_end = rest == "end" or (rest == "step" and isinstance(node, Time) and is_given_by_end(node))
     node = _as_mapping(node) if isinstance(node, BaseModel) else node
     if not isinstance(node, Mapping):
         raise InputError(f"Cannot set {path}: {here} has no fields. Set {here} as a whole.")

@@ -204,6 +204,7 @@ class Time(Checked):
         end = self.start.value + steps * self.step.value
         if end > pd.Timestamp(YEARS.stop, 1, 1).value:
             raise ValueError(f"The horizon must end by the year {YEARS[-1]}. Give fewer or shorter steps.")
+        # Not a private attribute, as pydantic would then tell two equal horizons apart.
         vars(self).update(_has_own_end=self.end is not None)
         vars(self).update(steps=steps, end=pd.Timestamp(end, tz="UTC").tz_convert(self.start.tz))
         self.model_fields_set.update(type(self).model_fields)
@@ -238,3 +239,8 @@ class Time(Checked):
 def local_moment(time: Time, value: object) -> pd.Timestamp:
     """A user's stamp in the case's zone, where it is taken to be unless it has an offset. Raises InputError."""
     return _localise(value, parse_zone(time.zone))
+
+
+def is_given_by_end(time: Time) -> bool:
+    """Whether its length was written as `end`, rather than as `steps` alone."""
+    return bool(vars(time).get("_has_own_end"))

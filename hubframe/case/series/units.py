@@ -3,6 +3,10 @@
 import math
 import re
 
+from hubframe.errors import InputError, listing
+from hubframe.io import Table, name_key
+from hubframe.io.spelling import Rows
+
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _FIELD_UNITS = {"mw": "MW", "mvar": "Mvar", "mva": "MVA", "mwh": "MWh"}
 _UNIT = re.compile(
@@ -27,6 +31,24 @@ def unit_in(heading: str) -> str | None:
     for match in reversed([match for match in _UNIT.finditer(heading) if _is_unit(match, heading)]):
         return re.split(r"[\s(\[_]", heading[: match.start()])[-1] * bool(match["per"]) + match[0]
     return None
+
+
+def unit_beside(table: Table, own: int, rows: Rows) -> str:
+    """From a column of units: the one named after this column, else the next that is named after no other."""
+    found = [at for at, name in enumerate(table.names) if is_unit_heading(name)]
+    owners = {at: table.matches(re.sub(r"[ _.]*[^ _.]+$", "", table.names[at]) or table.names[at]) for at in found}
+    free = sorted((at for at in found if set(owners[at]) <= set(found)), key=lambda at: at < own)
+    for column in ([at for at in found if own in owners[at]] or free)[:1]:
+        units = {name_key(cell): str(cell) for cell in set(table.cells[rows, column]) if unit_in(f"[{cell}]")}
+        if len(units) > 1:
+            raise InputError(
+                f'{table.sheet.place}: column "{table.names[column]}" has the units '
+                f"{listing(sorted(units.values()), 4)} within the horizon. "
+                "Choose one with `where`, or convert the values."
+            )
+        if units:
+            return next(iter(units.values()))
+    return ""
 
 
 def unit_warning(heading: str, field: str, row_hours: float | None) -> str | None:
