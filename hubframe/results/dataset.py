@@ -64,6 +64,10 @@ def bus_names(dataset: xr.Dataset) -> dict[str, str]:
     return {bus: name for bus, name in pairs if name not in ("", bus)}
 
 
+def asset_types(dataset: xr.Dataset) -> dict[str, str]:
+    return dict(zip(names(dataset, "asset"), names(dataset, "asset_type"), strict=True))
+
+
 def bus_labels(dataset: xr.Dataset) -> dict[str, str]:
     """Each bus as a reader knows it: "3 (Harbour)", or "3" without a name."""
     named = bus_names(dataset)

@@ -102,6 +102,22 @@ def test_a_small_grid_is_shown_in_kw_with_what_is_curtailed_and_shed(tmp_path):
     assert '"text":"Curtailed (kW)"' in page and '"y":[20.0,0.0,0.0]' in page
 
 
+def test_the_networks_limits_are_not_buried_under_those_of_many_units(tmp_path):
+    """Each of 60 units would save 100 - 40 with a MW more."""
+    assets = {
+        "grid": {"type": "pcc", "bus": "a", "s_max_mva": 50, "price": 100},
+        "wind": {"type": "wind_turbine", "bus": "b", "available_mw": 3},
+        **{f"unit_{k}": {"type": "generator", "bus": "a", "p_max_mw": 0.5, "cost_power": 40} for k in range(60)},
+    }
+    network = {"vn_kv": 10, "lines": [{"from": "a", "to": "b", "r_ohm": 4, "x_ohm": 2}], "v_max_pu": 1.05}
+    hf.solve(hf.Case(time={"start": "2026-01-05", "steps": 1}, network=network, assets=assets)).write(tmp_path)
+    table = (tmp_path / "report.html").read_text(encoding="utf-8").partition(">Binding limits</h2>")[2]
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in table.partition("</table>")[0].split("<tr")]
+    voltage, units = filter(None, rows)
+    assert voltage[:2] == ["bus b", "upper voltage limit"]
+    assert (units[0], units[1], units[4]) == ("generator × 60", "p_max_mw", "3,600.00")
+
+
 def test_buses_are_in_their_order_along_the_feeder(tmp_path):
     lines = [{"from": a, "to": b, "r_ohm": 1, "x_ohm": 1} for a, b in ((1, 4), (4, 2), (2, 5), (4, 3))]
     network = {"vn_kv": 10, "buses": [{"name": bus} for bus in range(1, 6)], "lines": lines}

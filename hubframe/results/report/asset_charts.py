@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hubframe.results import wording
-from hubframe.results.dataset import has_network, local_times, names, read_summary
+from hubframe.results.dataset import asset_types, has_network, local_times, names, read_summary
 from hubframe.results.report import charts
 from hubframe.results.report.charts import (
     KILO,
@@ -41,7 +41,7 @@ class Group:
 
 def asset_groups(dataset: xr.Dataset) -> dict[str, Group]:
     """The group of each asset. The most numerous types are merged until the legend can be read."""
-    types = dict(zip(names(dataset, "asset"), names(dataset, "asset_type"), strict=True))
+    types = asset_types(dataset)
     merged: dict[str, int] = {}
     left = len(types)
     for kind, units in Counter(types.values()).most_common():

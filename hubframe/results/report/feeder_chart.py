@@ -10,7 +10,7 @@ import xarray as xr
 
 from hubframe.errors import listing
 from hubframe.results import wording
-from hubframe.results.dataset import bus_labels, local_times, names
+from hubframe.results.dataset import asset_types, bus_labels, local_times, names
 from hubframe.results.positions import open_steps
 from hubframe.results.report import charts
 from hubframe.results.report.charts import MEGA, Chart, Floats, Prefix, Spec, figure_label, highest, numbers, sentences
@@ -213,7 +213,7 @@ class _Drawing:
 
     def _named_assets(self) -> dict[int, list[str]]:
         """By bus, the assets whose names fit on the drawing: the rarest types first."""
-        types = dict(zip(names(self.dataset, "asset"), names(self.dataset, "asset_type"), strict=True))
+        types = asset_types(self.dataset)
         units = Counter(types[asset] for assets in self.assets.values() for asset in assets)
         rarest = sorted(units, key=units.__getitem__)
         totals = accumulate(units[kind] for kind in rarest)
@@ -223,7 +223,7 @@ class _Drawing:
 
     def _unnamed_sources(self, named: dict[int, list[str]]) -> dict[str, list[int]]:
         """By type, the buses of the units that supply power and are too many to name."""
-        types = dict(zip(names(self.dataset, "asset"), names(self.dataset, "asset_type"), strict=True))
+        types = asset_types(self.dataset)
         assets, peaks = names(self.dataset, "column_asset"), highest(self.dataset["schedule"].values, 0)
         supplying = {types[assets[column]] for column in self.bus_of_column if peaks[column] > _NO_FLOW_MW}
         found = defaultdict(list)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hubframe.errors import InputError, listing, suggest
-from hubframe.results.dataset import names
+from hubframe.results.dataset import asset_types, names
 from hubframe.results.report import charts
 from hubframe.results.report.asset_charts import faint, island_shading, timeline
 from hubframe.results.report.charts import (
@@ -52,7 +52,7 @@ def quantity(dataset: xr.Dataset, name: str) -> Chart:
     if not columns:
         raise InputError(f'No asset has the quantity "{name}". {suggest(str(name), [*dict.fromkeys(quantities)])}')
     assets, kinds = names(dataset, "column_asset"), names(dataset, "column_kind")
-    types = dict(zip(names(dataset, "asset"), names(dataset, "asset_type"), strict=True))
+    types = asset_types(dataset)
     crowded = len(columns) > MOST_LINES
     groups: dict[str, list[int]] = defaultdict(list)
     for column in columns:

@@ -12,6 +12,7 @@ from hubframe.results.dataset import bus_labels, has_network, is_unbalanced, loc
 from hubframe.results.positions import switching_plan
 from hubframe.results.report import (
     asset_charts,
+    binding_limits,
     feeder_chart,
     network_charts,
     phase_charts,
@@ -56,9 +57,10 @@ def write_report(dataset: xr.Dataset, path: Path) -> None:
         "Sizes": _sizes(summary),
     }
     limits = _listed(
-        summary.get("binding_limits"),
+        binding_limits.condensed(dataset, summary.get("binding_limits") or []),
         {"element": element, "limit": str, "steps": "{:,}".format, "first": when, "worth": money, "per": str},
-        "The worth is what one more unit of the limit would save over the horizon, at the margin.",
+        "The worth is what one more unit of the limit would save over the horizon, at the margin. "
+        "The network's limits come first. A row for several units gives the worth of loosening it in all of them.",
     )
     figures = _key_figures(summary)
     if has_scenarios(dataset):
