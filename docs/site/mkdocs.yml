@@ -38,11 +38,15 @@ nav:
       - from-other-tools.md
   - How to:
       - operation.md
-      - studies.md
+      - explaining.md
       - controls.md
+      - studies.md
+      - outages.md
       - uncertainty.md
+      - stress.md
       - sizing.md
       - unbalanced.md
+      - plugin-recipes.md
       - features.md
   - Method:
       - exact.md
@@ -54,6 +58,8 @@ nav:
       - time-series.md
       - networks.md
       - assets.md
+      - schedules.md
       - results.md
+      - plugin-api.md
       - api.md
       - changelog.md

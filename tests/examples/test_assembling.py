@@ -5,17 +5,16 @@ import runpy
 import shlex
 from pathlib import Path
 
+import manual
 import pandapower as pp
 import pytest
 
 import hubframe as hf
 from hubframe.cli import main
 
-PAGE = (Path(__file__).parents[2] / "docs/assembling.md").read_text(encoding="utf-8")
-
 
 def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
+    return manual.blocks("docs/assembling.md", language)
 
 
 def run(block):

@@ -1,4 +1,4 @@
-"""The code in the README and the short pages runs, and gives what they say."""
+"""The code in the README and the manual runs, and gives what they say."""
 
 import os
 import re
@@ -9,20 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from manual import ROOT, all_blocks, blocks, follow
 
 import hubframe as hf
 from hubframe.assets import asset, registry
-from hubframe.cli import main
-
-ROOT = Path(__file__).parents[2]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.S | re.M)
-
-
-def run(lines):
-    return [main(shlex.split(line)[1:]) for line in lines]
+from hubframe.execution import cluster as clusters
 
 
 @pytest.fixture(autouse=True)
@@ -30,6 +21,14 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     registry.broken_plugins()
     monkeypatch.setattr(asset, "defined_types", dict(asset.defined_types))
+    monkeypatch.setattr(registry, "_plugin_files", {})
+
+
+@pytest.fixture
+def _running_workers(scheduler, monkeypatch):
+    """Studies go to the tests' own cluster, as new workers would take seconds for each."""
+    connected = clusters._connected
+    monkeypatch.setattr(clusters, "_connected", lambda _, count: connected(clusters.Cluster(None, scheduler, 1), count))
 
 
 def test_the_first_command_works_from_an_installed_wheel(tmp_path):
@@ -56,40 +55,6 @@ def test_ci_runs_the_readmes_test_command():
     assert blocks("README.md", "sh")[1].split(" && ")[-1] in (ROOT / ".ci/run").read_text().splitlines(keepends=True)
 
 
-def test_the_three_uses():
-    run(["hubframe init ieee33 demo"])
-    names = {"__name__": __name__}
-    plugin, assembling, checking = blocks("README.md", "python")
-    exec(plugin, names)
-    assert names["case"].assets["servers"].type == "data_centre"
-    exec(assembling + checking, names)
-    assert names["result"].passed and Path("hill/report.html").exists()
-    # A line of 0.04 + 0.02j pu: 2 MW raise its end to 1.074 pu, and 1.32 MW to 1.05. The load and the cell take 1 MW.
-    [violation] = names["checked"].ac.violations
-    assert (violation["element"], round(violation["value"], 3)) == ("bus hill", 1.074)
-    assert names["checked"].summary["broken_rules"] == []
-    assert names["repaired"].passed
-    assert names["repaired"].schedule["wind.p_mw"].iloc[0] == pytest.approx(2.32, abs=0.005)
-
-
-def test_the_case_file_page():
-    Path("case.yaml").write_text(blocks("docs/case-file.md", "yaml")[0])
-    assert run(blocks("docs/case-file.md", "sh")) == [0]
-
-
-def test_the_validation_page(monkeypatch):
-    run(["hubframe init village demo"])
-    monkeypatch.chdir("demo")
-    assert run(blocks("docs/validation.md", "sh")[0].splitlines()) == [1, 1, 0]
-
-
-def test_the_api_page():
-    run(["hubframe init ieee33 demo"])
-    names = {}
-    exec(blocks("docs/api.md", "python")[0], names)
-    assert names["result"].schedule[["chp_8.on", "chp_14.on"]].sum(axis=1).max() == 1
-
-
 def test_links_lead_somewhere():
     broken = []
     for page in (ROOT / "README.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")):
@@ -102,54 +67,154 @@ def test_links_lead_somewhere():
     assert broken == []
 
 
+def test_each_page_with_code_is_followed():
+    languages = {page.name: {own[0] for own in all_blocks(page)} for page in ROOT.glob("docs/*.md")}
+    with_code = {name for name, own in languages.items() if own - {"math", "text"}}
+    followed = set(re.findall(r'follow\("docs/(.*?)"', Path(__file__).read_text(encoding="utf-8")))
+    # The first two are run by other test files, and the last gives the benchmarks' commands.
+    assert with_code - followed == {"assembling.md", "paper.md", "performance.md"}
+
+
+def test_the_first_schedule():
+    # A line of 0.04 + 0.02j pu: 1.32 MW raise its end to 1.05 pu. The load and the cell take 1 MW.
+    names = follow("docs/index.md")
+    tight, wider = names["result"], hf.read_result("wider")
+    assert [own.schedule["wind.p_mw"].iloc[0] for own in (tight, wider)] == pytest.approx([2.32, 3], abs=0.005)
+    assert "bus hill" in [limit["element"] for limit in tight.summary["binding_limits"]]
+
+
+def test_the_plugin_tutorial(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "hydro", None)  # so that the reader's module is forgotten afterwards
+    del sys.modules["hydro"]
+    follow("docs/plugins.md")
+    assert hf.read_result("result").schedule["dam.level_mwh"].tolist() == pytest.approx([1, 1.5, 0])
+    assert '"hubframe.plugins"' in next(Path().glob("*/pyproject.toml")).read_text()
+
+
+def test_the_plugin_recipes():
+    """The transformer starts at 1 pu. In one hour the regulator makes one step of 0.625 %, which falls short of 1.01."""
+    regulator = follow("docs/plugin-recipes.md")["Regulator"]
+    network = {
+        "buses": [{"name": "hv", "vn_kv": 110}, {"name": "mv", "vn_kv": 20}],
+        "transformers": [{"from": "hv", "to": "mv", "sn_mva": 25, "vk_percent": 12, "vkr_percent": 0.3}],
+    }
+
+    def solve(v_min_pu):
+        assets = {
+            "grid": {"type": "pcc", "bus": "hv", "s_max_mva": 25, "price": 1},
+            "unit": regulator(bus="mv", between=("hv", "mv"), v_min_pu=v_min_pu),
+        }
+        return hf.solve(hf.Case(time={"start": "2026-01-05", "steps": 1}, network=network, assets=assets))
+
+    assert solve(1.005).ac.v_max_pu == pytest.approx(1 / (1 - 0.00625))
+    with pytest.raises(hf.NoScheduleError):
+        solve(1.01)
+
+
+def test_the_validation_tutorial():
+    # 2 MW raise the end of the line to 1.074 pu. Of 0.5 MWh, 0.5 × 0.95² come back out of the cell.
+    names = follow("docs/validation.md")
+    [violation] = names["checked"].ac.violations
+    assert (violation["element"], round(violation["value"], 3)) == ("bus hill", 1.074)
+    schedule = names["repaired"].schedule
+    assert [schedule["wind.p_mw"].iloc[0], schedule["cell.p_mw"].iloc[2]] == pytest.approx([2.321, 0.451], abs=1e-3)
+
+
+def test_the_operation_page():
+    """The site costs 3 × 560. The cell moves 3 MWh from 30 to 80, and from 60 to 120."""
+    names = follow("docs/operation.md")
+    assert [names["rolled"].cost, hf.read_result("rolled").cost] == pytest.approx([1680 - 150 - 180] * 2)
+    # From noon the site costs 3 × 340, and the cell buys 2 MWh at 60 to sell 3 at 120.
+    assert [names["afternoon"].cost, hf.read_result("afternoon").cost] == pytest.approx([1020 + 120 - 360] * 2)
+
+
+def test_the_explaining_page():
+    names = follow("docs/explaining.md")
+    assert names["result"].prices["heat"].tolist() == pytest.approx([50, 200, 50])
+    assert [names["limit"][key] for key in ("limit", "worth", "per")] == ["heat_max_mw", pytest.approx(150), "MW"]
+
+
 def test_the_cases_with_switches_taps_and_pipes():
-    results = []
-    for text in blocks("docs/controls.md", "yaml"):
-        Path("case.yaml").write_text(text, encoding="utf-8")
-        results.append(hf.solve(hf.read_case("case.yaml")))
-    restored, regulated, piped = results
-    assert all(result.passed for result in results)
+    follow("docs/controls.md")
+    restored, regulated, piped = map(hf.read_result, ("fault", "town", "district"))
     assert restored.schedule["tie.closed"].iloc[1] == 1
     assert set(regulated.switching["asset"]) == {"oltc", "bank"}
     assert piped.cost == pytest.approx(50)
 
 
-def test_the_uncertainty_page():
-    (first, members), (planning, stressing) = (blocks("docs/uncertainty.md", kind) for kind in ("yaml", "sh"))
-    Path("case.yaml").write_text(first, encoding="utf-8")
-    assert run(planning.splitlines()) == [0, 0]
+@pytest.mark.usefixtures("_running_workers")
+def test_the_sweeps_page():
+    assert follow("docs/studies.md")["study"].table["cost"].tolist() == pytest.approx([180, 140, 120])
+    # With 1.5 MW the site costs 330. The cell moves 1.5 MWh from 40 to 120, and 0.5 to 60.
+    assert pd.read_csv("listed/study.csv")["cost"].tolist() == pytest.approx([120, 200])
+
+
+@pytest.mark.usefixtures("_running_workers")
+def test_the_outages_page():
+    assert follow("docs/outages.md")["study"].table["unserved_power_mwh"].tolist() == pytest.approx([2, 1, 1])
+
+
+def test_the_scenarios_page():
+    follow("docs/uncertainty.md")
     summary = hf.read_result("result").summary
     assert [summary[key] for key in ("cost", "mean_plan_cost", "perfect_foresight_cost")] == pytest.approx([60, 78, 24])
     assert hf.read_result("validation").cost == pytest.approx(80, abs=0.1)
+    costs = {name: own["cost"] for name, own in hf.read_result("ensemble").summary["scenarios"].items()}
+    assert costs == pytest.approx({"forecast_low": 3.7 * 50, "forecast_high": 1.6 * 50, "island": 1.9 * 50 + 1800})
 
-    Path("wind.csv").write_text("time,m1,m2\n2026-01-05 00:00,100,900\n2026-01-05 01:00,0,0\n")
-    wind = "  wind: {type: wind_turbine, available_mw: 0}\n"
-    Path("case.yaml").write_text(first.partition("scenarios:")[0] + wind + members, encoding="utf-8")
-    assert hf.solve(hf.read_case("case.yaml").scenario("forecast_m2")).cost == pytest.approx(1.1 * 5)
-    assert run(["hubframe check case.yaml", *stressing.splitlines()]) == [0] * 4
-    table = pd.read_csv("stress/study.csv")
-    assert table["rechecked"].all() and table["violation_share"].max() == pytest.approx(0.5, abs=0.15)
+
+def test_the_stress_page():
+    follow("docs/stress.md")
+    tight, careful = (pd.read_csv(f"{folder}/study.csv") for folder in ("stress", "margin"))
+    assert tight["violation_share"].tolist() == pytest.approx([0.5, 0], abs=0.08)
+    assert tight["rechecked"].all() and careful["violation_share"].max() < 0.005
 
 
 def test_the_sizing_page():
-    Path("case.yaml").write_text(blocks("docs/sizing.md", "yaml")[0], encoding="utf-8")
-    assert run(blocks("docs/sizing.md", "sh")[0].splitlines()) == [0, 0]
+    follow("docs/sizing.md")
     sized, rolled = hf.read_result("sized"), hf.read_result("result")
     assert (sized.sizes["sun"], sized.cost, rolled.cost) == pytest.approx((1.5, 2700, 2700))
 
 
 def test_the_unbalanced_page():
-    for name, kind in (("feeder.dss", "dss"), ("case.yaml", "yaml")):
-        Path(name).write_text(blocks("docs/unbalanced.md", kind)[0], encoding="utf-8")
-    assert run(["hubframe check feeder.dss", "hubframe check case.yaml", "hubframe run case.yaml"]) == [0, 0, 0]
+    follow("docs/unbalanced.md")
     result = hf.read_result("result")
     assert result.schedule["roof.p_mw"].tolist() == pytest.approx([0.005, 0.009], abs=5e-4)
     assert result.ac.v_max_pu == pytest.approx(1.05, abs=1e-4)
 
 
-def test_the_first_schedule():
-    Path("case.yaml").write_text(blocks("docs/index.md", "yaml")[0], encoding="utf-8")
-    assert run("".join(blocks("docs/index.md", "sh")).splitlines()) == [0] * 4
-    tight, wider = hf.read_result("result"), hf.read_result("wider")
-    assert [own.schedule["wind.p_mw"].iloc[0] for own in (tight, wider)] == pytest.approx([2.32, 3], abs=0.005)
-    assert tight.cost < 0 and "bus hill" in [limit["element"] for limit in tight.summary["binding_limits"]]
+def first_hour(case, slack=None):
+    grid = {"type": "pcc", "bus": slack, "s_max_mva": 100, "price": 1}
+    return hf.solve(case.with_assets(grid=grid), model="copperplate").schedule.iloc[0]
+
+
+def test_the_case_file_page():
+    [with_tables] = follow("docs/case-file.md")["parts"]
+    assert first_hour(with_tables)[["bakery.p_mw", "school.p_mw"]].tolist() == pytest.approx([-0.012, -0.04])
+
+
+def test_the_time_page():
+    [case] = follow("docs/time-series.md")["parts"]
+    assert case.time.steps == 92
+
+
+def test_the_networks_page():
+    changed, tables, written, picked, controlled = map(
+        first_hour, follow("docs/networks.md")["parts"], (1, 1, "mv", 0, 0)
+    )
+    # Baran and Wu give bus 2 a load of 100 kW.
+    loads = [changed["load_2.p_mw"], tables["load_2.p_mw"], written["load_farm.p_mw"]]
+    assert loads == pytest.approx([-0.08, -0.1205, -0.1])
+    assert "storage_0.p_mw" not in picked
+    assert {"sgen_0.curtailed_mw", "storage_0.energy_mwh"} <= set(controlled.index)
+
+
+def test_the_results_page():
+    costs = follow("docs/results.md")["table"]["cost"]
+    assert costs["with"] < costs["without"]
+    assert Path("comparison/comparison.html").is_file()
+
+
+def test_the_api_page():
+    assert follow("docs/api.md")["result"].schedule[["chp_8.on", "chp_14.on"]].sum(axis=1).max() == 1
