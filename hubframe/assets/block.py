@@ -294,13 +294,16 @@ class Block:
         self._data.reads_initial = True
         return self._writer.by_unit(self._memory.initial(name, self._writer.per_unit(default)))
 
-    def recent(self, x: Any, hours: Any, *, last_hours_ago: Any = None, since_outage: bool = False) -> Any:
+    def recent(
+        self, x: Any, hours: Any, *, last_hours_ago: Any = None, since_outage: bool = False, undone_by: Any = None
+    ) -> Any:
         """The sum of a variable over this step and those that began less than `hours` before it.
 
         `last_hours_ago` adds one earlier event of size 1, that long before the first step.
         `since_outage` leaves out whatever came before the unit was last out of service.
+        `undone_by` is another event, as a stop is to a start. One before the first step cancels the earlier x.
         """
-        return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage))
+        return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage, undone_by))
 
     def recent_total(self, rate: Any, hours: Any, initial: Any = 0) -> Any:
         """The sum of rate x time over the `hours` up to the end of each step, whatever the steps' length.

@@ -263,6 +263,8 @@ class BlockData:
     reads_initial: bool = False
     """It calls `initial`, so its bounds and rules may follow from where a window starts."""
     cyclic: set[str] = field(default_factory=set)
+    periodic: set[str] = field(default_factory=set)
+    """The states that begin again in each calendar period."""
     past: dict[str, Past] = field(default_factory=dict)
     """The history that was used, by "<asset>.<quantity>". Of several copies, it is one's."""
     whole_horizon: list[str] = field(default_factory=list)

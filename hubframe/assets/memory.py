@@ -7,7 +7,7 @@ import numpy as np
 from hubframe.algebra.expression import Expression
 from hubframe.algebra.terms import NO_VARIABLE, Floats, Mask, Terms
 from hubframe.assets.block_data import Past
-from hubframe.assets.periods import period_starts
+from hubframe.assets.periods import is_in_earlier_period, period_starts
 from hubframe.assets.writer import Writer
 
 _ROUNDING_H = 1e-9
@@ -27,12 +27,17 @@ class Memory:
         )
 
     def restarts(self, name: str, per: str | None) -> Mask:
-        """By unit and step, whether a new calendar period begins. A case's own initial value is for its first one."""
+        """By unit and step, whether a new calendar period begins."""
         starts = np.zeros(self._writer.axes.shape, dtype=bool)
         if per is not None:
             starts |= period_starts(self._horizon, per)[:-1]
-            starts[:, 0] &= [key in self._horizon.history for key in self._keys(name)]
+            starts[:, 0] = is_in_earlier_period(self._horizon, self._last_hours_ago(name, 0), per)
         return starts
+
+    def _last_hours_ago(self, name: str, default: float) -> Floats:
+        """When the step of the last known value began. An earlier run may have had steps of another length."""
+        known = (self._horizon.history.get(key) for key in self._keys(name))
+        return np.array([past.hours_ago[-1] if past and past.values.size else default for past in known])
 
     def previous(self, x: Any, initial: Any, per: str | None = None) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
@@ -46,9 +51,13 @@ class Memory:
         if wraps.any():
             self._block.cyclic.add(name)
             self._block.whole_horizon.append(f"cyclic {name}")
-        for key, value in zip(self._keys(name), start, strict=True):
+        # A case's own initial value is for the first calendar period, so it is dated to the first step itself.
+        hours_ago = self._last_hours_ago(name, self._horizon.hours if per is None else 0)
+        for key, ago, value in zip(self._keys(name), hours_ago, start, strict=True):
             if not np.isnan(value):
-                self._keep(key, Past(np.array([self._horizon.hours]), np.array([value])))
+                self._keep(key, Past(np.array([ago]), np.array([value])))
+        if per is not None:
+            self._block.periodic.add(name)
         restarts = self.restarts(name, per)
         return Terms.of_labels(np.where(restarts, NO_VARIABLE, earlier)) + np.where(restarts, 0, const)
 
@@ -107,14 +116,15 @@ class Memory:
         const += np.where(unknown_h > _ROUNDING_H, unknown_h * before, 0)
         return Terms(shared * (earlier != NO_VARIABLE), earlier, const)
 
-    def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool) -> Terms:
+    def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool, undone_by: Any) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
         self._block.states.add(name)
         dt, steps = self._horizon.hours, np.arange(labels.shape[1])
-        reach = np.maximum(self._writer.numbers(hours), dt)
+        span = self._writer.numbers(hours)
         if since_outage:
-            reach = np.minimum(reach, np.maximum(self._hours_since_outage(), dt))
-        reach = reach - _ROUNDING_H
+            span = np.minimum(span, self._hours_since_outage())
+        # This step counts however short the span is. What came before the first one does not.
+        span, reach = span - _ROUNDING_H, np.maximum(span, dt) - _ROUNDING_H
         lags = np.arange(int(min(len(steps), np.ceil(reach.max() / dt))))
         source = steps[:, None] - lags
         counted = (source >= 0) & (lags * dt < reach[..., None])
@@ -129,11 +139,21 @@ class Memory:
                 past = past.within(whole_hours.max())
                 const[unit] = past.hours_within(whole_hours) @ past.values / dt
             else:
-                relevant = past.hours_ago < reach[unit].max()
-                past = Past(past.hours_ago[relevant], past.values[relevant])
-                const[unit] = (steps[:, None] * dt + past.hours_ago < reach[unit, :, None]) @ past.values
+                relevant = past.hours_ago < span[unit].max()
+                # With no entry at all, a later run would take `last_hours_ago` again.
+                relevant[-1:] |= key in self._horizon.history
+                stands = past.hours_ago <= self._hours_since_event(undone_by, unit)
+                past = Past(past.hours_ago[relevant], (past.values * stands)[relevant])
+                const[unit] = (steps[:, None] * dt + past.hours_ago < span[unit, :, None]) @ past.values
             self._keep(key, past)
         return Terms((earlier != NO_VARIABLE).astype(float), earlier, const)
+
+    def _hours_since_event(self, x: Any, unit: int) -> float:
+        """Before the first step. Among several copies, it may have been another one's, so none counts."""
+        if x is None or self._block.names[unit] in self._horizon.sizing:
+            return np.inf
+        past = self._horizon.history.get(f"{self._block.names[unit]}.{self._writer.name_of(x)}")
+        return np.inf if past is None else float(past.hours_ago[past.values > 0.5].min(initial=np.inf))
 
     def _is_rate(self, name: str) -> bool:
         """Whether a variable is a flow, and not an event such as a start, or an amount of energy."""

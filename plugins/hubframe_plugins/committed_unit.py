@@ -98,7 +98,9 @@ def hold_minimum_times(m: Block, unit: Any, on: Any) -> tuple[Any, Any, Any]:
     start, stop = m.var("start", upper=1), m.var("stop", upper=1)
     m.require(start - stop == on - m.previous(on, unit.initially_on), "starts and stops")
     started, stopped = (unit.hours_in_state, None) if unit.initially_on else (None, unit.hours_in_state)
-    m.require(m.recent(start, unit.min_up_h, last_hours_ago=started, since_outage=True) <= on, "minimum up time")
-    resting = m.recent(stop, unit.min_down_h, last_hours_ago=stopped)
+    # A unit may be measured to have tripped, or to have been started by hand, within its minimum time.
+    running = m.recent(start, unit.min_up_h, last_hours_ago=started, since_outage=True, undone_by=stop)
+    m.require(running <= on, "minimum up time")
+    resting = m.recent(stop, unit.min_down_h, last_hours_ago=stopped, undone_by=start)
     m.require(resting <= 1 - on, "minimum down time")
     return start, stop, resting

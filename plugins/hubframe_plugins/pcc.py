@@ -106,14 +106,14 @@ class PCC(Asset):
             counted = counted if own.demand_window is None else counted * own.demand_window
             counted = counted if hours is None else m.recent_total(counted, hours) / own.demand_interval_h
             peak = m.peak("peak_mw", counted, self.peak_so_far_mw, per=own.billing_period)
-            rise = peak - m.previous(peak, self.peak_so_far_mw, per=own.billing_period)
-            m.cost_once(self.demand_charge_per_mw * rise, "demand charge")
+            before = m.previous(peak, self.peak_so_far_mw, per=own.billing_period)
+            m.cost_once(self.demand_charge_per_mw * (peak - before), "demand charge")
 
         def bill(p_mw: xr.DataArray) -> Any:
             energy = (dear * p_mw.clip(min=0) + cheap * p_mw.clip(max=0)) * m.dt
             if self.demand_charge_per_mw is None:
                 return energy
-            return energy + self.demand_charge_per_mw * own._rise_of_peak(m, p_mw)
+            return energy + self.demand_charge_per_mw * own._rise_of_peak(m, p_mw, before.const.isel(time=0))
 
         limits = {"export_max_mw": self.export_max_mw, "import_max_mw": own.import_max_mw}
         m.connect_grid(self.connected, s_max_mva=self.s_max_mva, vm_pu=self.vm_pu, bill=bill, **limits)
@@ -132,7 +132,7 @@ class PCC(Asset):
             m.require(bought <= most * buying, "buy or sell", where=cheap > dear)
             m.require(sold <= most * (1 - buying), "buy or sell", where=cheap > dear)
 
-    def _rise_of_peak(self, m: Block, p_mw: xr.DataArray) -> xr.DataArray:
+    def _rise_of_peak(self, m: Block, p_mw: xr.DataArray, first_peak_mw: xr.DataArray) -> xr.DataArray:
         """The same in plain numbers, for an exchange that AC finds beyond the limits."""
         window = 1 if self.demand_window is None else self.demand_window
         metered, clock = p_mw.clip(min=0) * window, pd.DatetimeIndex(m.local_time.values)
@@ -142,11 +142,9 @@ class PCC(Asset):
                 metered[unit] = energy.to_numpy()
             metered = metered / xr.DataArray(self.demand_interval_h)
         table = pd.DataFrame(metered.values.T)
-        starts = clock.insert(0, clock[0] - pd.Timedelta(hours=m.dt))
+        starts = clock.insert(0, clock[0])
         periods = starts.to_period(_FREQUENCIES[self.billing_period]).asi8 if self.billing_period else 0 * starts.asi8
-        if not (m.initial("peak_mw", -1) >= 0).any():
-            periods = np.r_[periods[1], periods[1:]]
-        so_far = pd.DataFrame([m.initial("peak_mw", self.peak_so_far_mw).values])
+        so_far = pd.DataFrame([first_peak_mw.values])
         peaks = pd.concat([so_far, table], ignore_index=True).groupby(periods).cummax()
         return p_mw.copy(data=(peaks - peaks.groupby(periods).shift(fill_value=0)).to_numpy()[1:].T)
 
@@ -159,4 +157,8 @@ def _hours_into_interval(m: Block, interval_h: Any) -> Any:
     counts = (interval_h / m.dt, 24 / interval_h, since_midnight / m.dt)
     if any((abs(count - count.round()) > 1e-6).any() for count in counts):
         raise ValueError("demand_interval_h must divide a day, and the steps must divide it, counted from midnight")
-    return (counts[2].round() % counts[0].round() + 1) * m.dt
+    number, position = counts[2].round() // counts[0].round(), counts[2].round() % counts[0].round()
+    # Where the clocks skip an interval's first hour, it begins late.
+    step = xr.DataArray(np.arange(number.sizes["time"]), dims="time")
+    began = xr.where(number != number.shift(time=1).fillna(number), step, -np.inf).transpose(..., "time")
+    return (np.minimum(position, step - began.copy(data=np.maximum.accumulate(began.values, axis=-1))) + 1) * m.dt

@@ -17,6 +17,7 @@ from hubframe.algebra.linopy_io import read_columns
 from hubframe.algebra.terms import Floats, Ints
 from hubframe.assets.asset import type_name
 from hubframe.assets.block_data import BlockData, Past
+from hubframe.assets.copies import summed_past
 from hubframe.case.resolved import ResolvedCase
 from hubframe.case.time_axis import local_moment
 from hubframe.errors import InputError, listing, suggest
@@ -24,7 +25,7 @@ from hubframe.model.built import BuiltModel
 from hubframe.model.model import build_model
 from hubframe.program.program import Program
 from hubframe.results import Result, read_result
-from hubframe.results.dataset import local_times, names
+from hubframe.results.dataset import local_times, names, read_summary
 from hubframe.results.scenarios import has_scenarios, one_scenario
 from hubframe.results.wording import moment
 
@@ -143,7 +144,8 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
     states = state_labels(built.blocks)
     history, notes = History(), []
     if dataset is not None:
-        dataset = _one_past(dataset, case, states.keys() - measured.keys())
+        unmeasured = states.keys() - measured.keys()
+        dataset = _one_past(dataset, case, unmeasured)
         step, known = _step_at(dataset, case.time.start), known_states(dataset, case, states)
         missing = [key for key in states if key not in known and key not in measured]
         if missing and not known:
@@ -157,20 +159,35 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
             notes.append(f"Not under way in the earlier result, so taken from the case: {listing(afresh, 8)}.")
         if missing:
             notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
-    changed = set()
+        notes += _check_carried(built, states, dataset, {key: history[key] for key in history.keys() & unmeasured})
+    changed, of_case = set(), History()
+    for block in built.blocks:
+        of_case |= summed_past(block.past, block.copies.value(np.zeros(1)) if block.copies else 1)
+    periodic = {f"{name}.{own}" for block in built.blocks for name in block.names for own in block.periodic}
+    longest_step = max(case.time.hours, 0 if dataset is None else float(dataset.attrs["step_hours"]))
     for key, value in measured.items():
         notes.append(_check_measured(built, states, key, value))
         past = history.get(key, _NO_PAST)
         if not past.values.size or not math.isclose(past.values[-1], value, abs_tol=1e-6):
             changed.add(key.rpartition(".")[0])
-        hours_ago = past.hours_ago if past.values.size else np.array([case.time.hours])
-        history[key] = Past(hours_ago, np.append(past.values[:-1], float(value)))
+        past = past if past.values.size else of_case.get(key, _NO_PAST)
+        history[key] = _with_last(past, float(value), case.time.hours, longest_step)
+        # As the case's own value does, a total or a peak counts for the calendar period in which the run begins.
+        if key in periodic:
+            history[key].hours_ago[-1] = 0
     if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in measured]:
         notes.append(f"Not measured, and not adjusted to what was: {listing(rest, 8)}.")
     cyclic = [
         f"{name}.{quantity}" for block in built.blocks for name in block.names for quantity in sorted(block.cyclic)
     ]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
+
+
+def _with_last(past: Past, value: float, hours: float, longest_step: float) -> Past:
+    """With this value in the step before the first. An older entry, such as a start some hours ago, stays."""
+    if past.values.size and past.hours_ago[-1] <= longest_step + 1e-9:
+        return Past(past.hours_ago.copy(), np.append(past.values[:-1], value))
+    return Past(np.append(past.hours_ago, hours), np.append(past.values, value))
 
 
 def _one_past(dataset: xr.Dataset, case: ResolvedCase, keys: set[str]) -> xr.Dataset:
@@ -252,3 +269,18 @@ def _check_measured(built: BuiltModel, states: Mapping[str, Ints], key: str, val
         )
     outside = "" if low <= number <= high else f", outside its range of {low:g} to {high:g}"
     return f"Measured before the first step: {key} = {number:g}{outside}."
+
+
+def _check_carried(built: BuiltModel, states: Mapping[str, Ints], dataset: xr.Dataset, history: History) -> list[str]:
+    """A store may have been larger in the earlier result, and would bring energy that it cannot hold."""
+    upper, sizes, notes = read_columns(built.horizon.model)[1], read_summary(dataset).get("sizing") or {}, []
+    for key, past in sorted(history.items()):
+        name, most = key.rpartition(".")[0], upper[states[key][states[key] >= 0]].max(initial=0)
+        if most > 0 and past.values[-1] > 1.001 * most:
+            finding = f"The earlier result leaves {key} = {past.values[-1]:g}, above its limit of {most:g} here"
+            own = built.case.sizing.get(name)
+            if sizes.get(name, 0) > (1 if own is None else own.copies or 0):
+                remedy = "Give its sizes with --sizes-from, or measure that state."
+                raise InputError(f'{finding}, as it has {sizes[name]:g} copies of "{name}". {remedy}')
+            notes += [f"{finding}."] * key.endswith("_mwh")
+    return notes
