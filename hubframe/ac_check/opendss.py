@@ -32,6 +32,10 @@ class State:
     amps: Complexes
     """These two are at each conductor of each terminal of the passive elements."""
 
+    @property
+    def losses_mw(self) -> float:
+        return 1e-6 * float((self.volts @ self.amps.conj()).real)
+
 
 class OpenDssFlow(Judge):
     def __init__(self, grid: UnbalancedGrid, feeder: Feeder, dispatch: Dispatch) -> None:

@@ -90,7 +90,8 @@ def assemble(
 def _cost_of_losses(built: BuiltModel, x: Floats, checked: Checked, price: Floats) -> tuple[Floats, Floats]:
     """As the model counts them, and as AC finds them. A schedule from elsewhere has only the second."""
     modelled, price = built.power_flow.losses_mw, price * built.horizon.hours
-    realised = price * checked.flow.power.real.sum(axis=1)
+    # On an unbalanced feeder, a load's power is the nominal one, and not what it draws.
+    realised = price * (checked.flow.losses_mw if built.case.is_unbalanced else checked.flow.power.real.sum(axis=1))
     if built.circuit is None:
         return realised, realised
     return price * (0 if modelled is None else modelled.value(x)), realised

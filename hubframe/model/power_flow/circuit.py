@@ -79,6 +79,8 @@ class PowerFlow:
     """As (nodes, steps). Without them, a live bus is at 1 pu."""
     losses_mvar: Terms | None = None
     """By step, where the losses are variables that the search has yet to tie to the injections."""
+    beyond_nominal_mw: Terms | None = None
+    """Likewise, what loads with a voltage model of their own draw beyond their nominal power."""
 
 
 def read_circuit(builder: Builder, feeder: Feeder) -> Circuit:

@@ -17,16 +17,18 @@ _SQUARED_PU = 0.25, 2.25
 def unbalanced(builder: Builder, circuit: Circuit) -> PowerFlow:
     feeder, losses = circuit.feeder, []
     root = [feeder.node_names[feeder.root[0]]]
-    for carrier, injection in zip(ELECTRICAL, (circuit.p, circuit.q), strict=True):
+    beyond_nominal = builder.variable("demand beyond nominal", builder.coords("tree", root))
+    supplied = circuit.p.gathered(feeder.tree, 1) - beyond_nominal, circuit.q.gathered(feeder.tree, 1)
+    for carrier, injection in zip(ELECTRICAL, supplied, strict=True):
         losses.append(builder.variable(f"{carrier} losses", builder.coords("tree", root)))
-        builder.balance(carrier, root, injection.gathered(feeder.tree, 1) - losses[-1], circuit.base_mva)
+        builder.balance(carrier, root, injection - losses[-1], circuit.base_mva)
     is_followed = np.zeros(len(feeder.node_names), dtype=bool)
     for block in (block for block in builder.blocks if VOLTAGE in block.variables):
         is_followed[builder.nodes_of(block)] = True
     nodes = np.flatnonzero(is_followed)
     squared = builder.variable("v", builder.coords("node", [feeder.node_names[at] for at in nodes]), *_SQUARED_PU)
-    p, q = (own[0] * circuit.base_mva for own in losses)
-    return PowerFlow(None, p, squared.gathered(nodes, len(is_followed)), q)
+    p, q, beyond = (own[0] * circuit.base_mva for own in (*losses, beyond_nominal))
+    return PowerFlow(None, p, squared.gathered(nodes, len(is_followed)), q, beyond)
 
 
 def refuse_islands(model: AssetModel) -> None:

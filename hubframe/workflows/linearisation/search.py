@@ -19,7 +19,7 @@ from hubframe.solver.clock import Clock
 from hubframe.solver.log import Log
 from hubframe.solver.relaxation import Fixing
 from hubframe.workflows.dispatch import EXACT_EXCHANGE_MVA, read_dispatch
-from hubframe.workflows.linearisation.sensitivities import Limits, Linearisation, linearise
+from hubframe.workflows.linearisation.sensitivities import Limits, Linearisation, linearise, taken_by_network
 from hubframe.workflows.linearisation.subproblem import Round, Subproblem
 
 _MOST_ROUNDS, _ROUNDS_AT_FULL_STEP, _MOST_ROUNDS_OF_CUTS, _MOST_HALVINGS = 40, 6, 6, 12
@@ -147,14 +147,14 @@ class _Search:
     def _excess(self, x: Floats) -> float:
         """The worst broken limit or disagreement with the power flow, as a multiple of the AC check's tolerance."""
         flow, lines = self._built.power_flow, self._lines
-        assert flow.losses_mw is not None and flow.losses_mvar is not None and flow.squared_voltages is not None
+        assert flow.squared_voltages is not None
         if any((line.point != self._powers[line.inputs, step]).any() for step, line in enumerate(lines)):
             return math.inf
-        losses = flow.losses_mw.value(x) + 1j * flow.losses_mvar.value(x) - [line.losses for line in lines]
+        lost_mw, lost_mvar, beyond_mw = taken_by_network(flow).value(x) - np.transpose([line.taken for line in lines])
         voltages = flow.squared_voltages.value(x) - np.transpose([line.squared_pu for line in lines])
         return max(
             *(float(self._limits.severity(line.quantities).max()) for line in lines),
-            float(np.abs(losses).max()) / (EXACT_EXCHANGE_MVA * np.clip(self._size, 1e-3, 1)),
+            float(np.hypot(lost_mw + beyond_mw, lost_mvar).max()) / (EXACT_EXCHANGE_MVA * np.clip(self._size, 1e-3, 1)),
             float(np.abs(voltages[flow.squared_voltages.has_variable]).max(initial=0)) / 1e-4,
         )
 
@@ -167,9 +167,6 @@ class _Search:
                 f"the nearest one leaves {self._limits.names[limit]} by {excess:.3g} % at "
                 f"{self._built.horizon.times[step]:%Y-%m-%d %H:%M}. Loosen that limit, or let loads be shed."
             )
-        flow, program = self._built.power_flow, self._program
-        assert flow.losses_mw is not None and flow.losses_mvar is not None
-        losses = np.array([line.losses for line in self._lines])
-        for terms, values in ((flow.losses_mw, losses.real), (flow.losses_mvar, losses.imag)):
-            program = program.with_fixed(terms.labels[:, 0], values / terms.coeffs[:, 0])
+        terms, values = taken_by_network(self._built.power_flow), np.transpose([line.taken for line in self._lines])
+        program = self._program.with_fixed(terms.labels[..., 0].ravel(), (values / terms.coeffs[..., 0]).ravel())
         return infeasibility.explain_infeasible(self._built, program, clock)

@@ -6,7 +6,8 @@ import numpy as np
 
 from hubframe.ac_check.limits import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from hubframe.ac_check.opendss import OpenDssFlow, State
-from hubframe.algebra.terms import Floats, Ints
+from hubframe.algebra.terms import Floats, Ints, Terms
+from hubframe.model.power_flow.circuit import PowerFlow
 from hubframe.network import UnbalancedGrid
 from hubframe.network.feeder import Complexes
 
@@ -56,13 +57,13 @@ class Linearisation:
     inputs: Ints
     """Among the active and then the reactive powers of all units."""
     point: Floats
-    losses: complex
-    """In MVA: the exchange plus all that the units supply."""
+    taken: Floats
+    """What the exchange and the units supply together, in the order of `taken_by_network`."""
     quantities: Complexes
     squared_pu: Floats
     slopes_at: Floats
     """The point at which the slopes were taken."""
-    loss_slopes: Complexes
+    taken_slopes: Floats
     slopes: Complexes
     squared_slopes: Floats
     curvature: Floats
@@ -70,6 +71,17 @@ class Linearisation:
 
     def predicted(self, values: Floats) -> Complexes:
         return np.asarray(self.quantities + self.slopes @ (values - self.point))
+
+
+def taken_by_network(flow: PowerFlow) -> Terms:
+    """As (3, steps): the active and the reactive losses, and what loads draw beyond their nominal power."""
+    assert flow.losses_mw is not None and flow.losses_mvar is not None and flow.beyond_nominal_mw is not None
+    return Terms.joined([flow.losses_mw[None], flow.losses_mvar[None], flow.beyond_nominal_mw[None]])
+
+
+def _taken(state: State, supplied: complex) -> Floats:
+    total = state.exchange + supplied
+    return np.array([state.losses_mw, total.imag, total.real - state.losses_mw])
 
 
 def linearise(
@@ -84,10 +96,10 @@ def linearise(
     """By finite differences, or with the `last` slopes if they are from nearby. None without a power flow."""
     if (state := flow.state(power, source_pu)) is None:
         return None
-    point, losses = np.r_[power.real, power.imag][inputs], state.exchange + complex(power.sum())
+    point, taken = np.r_[power.real, power.imag][inputs], _taken(state, complex(power.sum()))
     quantities, squared, nudge = limits.quantities(state), state.vm_pu**2, 1e-3 * size
     if last is not None and np.abs(point - last.slopes_at).sum() < 0.01 * size:
-        return replace(last, point=point, losses=losses, quantities=quantities, squared_pu=squared)
+        return replace(last, point=point, taken=taken, quantities=quantities, squared_pu=squared)
     changes = np.where(inputs < len(power), nudge, 1j * nudge)
     states = []
     for unit, change in zip(inputs % len(power), changes, strict=True):
@@ -101,15 +113,16 @@ def linearise(
     # The losses are the sum of V x conj(I) over all terminals, and both are nearly linear in the powers.
     volts, amps = slopes([own.volts for own in states], state.volts), slopes([own.amps for own in states], state.amps)
     products = 1e-6 * volts.T @ amps.conj()
-    exchanges = np.array([own.exchange for own in states])
+    taken_slopes = slopes([_taken(own, power.sum() + by) for own, by in zip(states, changes, strict=True)], taken)
+    taken_slopes[:2] -= nudge * np.array([products.diagonal().real, products.diagonal().imag])
     return Linearisation(
         inputs,
         point,
-        losses,
+        taken,
         quantities,
         squared,
         slopes_at=point,
-        loss_slopes=(exchanges - state.exchange + changes) / nudge - nudge * products.diagonal(),
+        taken_slopes=taken_slopes,
         slopes=slopes([limits.quantities(own) for own in states], quantities),
         squared_slopes=slopes([own.vm_pu**2 for own in states], squared),
         curvature=(products + products.T).real / 2,

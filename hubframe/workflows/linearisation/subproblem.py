@@ -14,7 +14,7 @@ from hubframe.assets.block_data import ELECTRICAL
 from hubframe.model.built import BuiltModel
 from hubframe.network.feeder import Complexes
 from hubframe.program.program import Program
-from hubframe.workflows.linearisation.sensitivities import Limits, Linearisation
+from hubframe.workflows.linearisation.sensitivities import Limits, Linearisation, taken_by_network
 
 _PENALTY = 1e4
 """Per MW that a row is off, times the dearest cost."""
@@ -90,19 +90,17 @@ class Subproblem:
         lower, upper, own = program.lower.copy(), program.upper.copy(), self._columns[self.moves]
         lower[own], upper[own] = (centre - radius)[self.moves], (centre + radius)[self.moves]
         program = replace(program, lower=lower, upper=upper)
-        assert flow.losses_mw is not None and flow.losses_mvar is not None and flow.squared_voltages is not None
+        assert flow.squared_voltages is not None
         followed = np.flatnonzero(flow.squared_voltages.has_variable.any(axis=1))
-        set_by_network = Terms.joined([flow.losses_mw[None], flow.losses_mvar[None], flow.squared_voltages[followed]])
-        slopes = [
-            np.vstack([own.loss_slopes.real, own.loss_slopes.imag, own.squared_slopes[followed]]) for own in lines
-        ]
-        values = np.array([[own.losses.real, own.losses.imag, *own.squared_pu[followed]] for own in lines]).ravel()
+        set_by_network = Terms.joined([taken_by_network(flow), flow.squared_voltages[followed]])
+        slopes = [np.vstack([own.taken_slopes, own.squared_slopes[followed]]) for own in lines]
+        values = np.array([[*own.taken, *own.squared_pu[followed]] for own in lines]).ravel()
         matrix, at_point, of_step = self._rows(lines, slopes)
         by_step = np.arange(set_by_network.const.size).reshape(set_by_network.shape).T.ravel()
         first = len(program.row_lower)
         matrix = matrix - set_by_network.matrix(program.columns)[by_step]
         program = program.with_matrix(matrix, at_point - values, at_point - values)
-        loss_rows, equations = first + steps * (2 + len(followed)), first + np.arange(len(values))
+        loss_rows, equations = first + steps * set_by_network.shape[0], first + np.arange(len(values))
         program, limit_rows, limit_steps = self._with_limits(program, lines)
         program = self._with_curvature(program, lines, loss_prices)
         rows, sides = (

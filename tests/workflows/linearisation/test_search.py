@@ -150,3 +150,21 @@ def test_what_needs_a_balanced_network_says_so(tmp_path):
     ):
         with pytest.raises(hf.InputError, match="unbalanced feeder"):
             refused()
+
+
+def test_a_price_on_losses_leaves_out_what_a_load_draws_beyond_its_nominal_power(tmp_path):
+    """A resistor of 5.29 Ω behind 0.5 Ω. Sun at the same place lowers the losses, so none of it is curtailed."""
+    (tmp_path / "f.dss").write_text(
+        "New Circuit.c basekv=0.4 bus1=station mvasc3=1e6 mvasc1=1e6\n"
+        "New Line.street bus1=station bus2=end r1=0.5 x1=0 r0=0.5 x0=0 c1=0 c0=0\n"
+        "New Load.heater bus1=end.1 phases=1 kv=0.23 kw=10 pf=1 model=2\n"
+        "Set VoltageBases=[0.4]\nCalcVoltageBases\n"
+    )
+    grid = {"type": "pcc", "bus": "station", "s_max_mva": 0.1, "price": 50}
+    network = {"source": tmp_path / "f.dss", "cost_losses": 1000}
+    whole = hf.Case(time={"start": "2026-01-05", "steps": 1}, network=network, assets={"grid": grid})
+    amps, result = 400 / 3**0.5 / 5.79, hf.solve(whole)
+    assert result.summary["cost_by_kind"]["losses"] == pytest.approx(1000 * 0.5e-6 * amps**2, rel=1e-4)
+    assert hf.validate(whole, result).cost == pytest.approx(result.cost)
+    sunny = hf.solve(whole.with_assets(roof={"type": "pv", "bus": "end.1", "available_mw": 0.006}))
+    assert sunny.schedule["roof.p_mw"].iloc[0] == pytest.approx(0.006)
