@@ -18,6 +18,7 @@ from hubframe.program.joining import Joined
 from hubframe.program.program import NO_STEP, Program
 from hubframe.program.solution import Point
 
+_BEYOND_TOLERANCE = 1.0002
 Key = tuple[str, str]
 """A unit and one of its variables. A variable that was added through linopy has no unit."""
 
@@ -74,7 +75,14 @@ def with_plan(program: Program, columns: Ints, values: Floats) -> Program:
     allowed = values.clip(program.lower[columns], program.upper[columns])
     beyond = np.abs(allowed - values) > 1e-6 * program.size_mva
     rows = Terms.of_labels(columns[beyond])
-    return program.with_fixed(columns, allowed).with_rows(rows, values[beyond], values[beyond])[0]
+    return _held(program, columns, allowed).with_rows(rows, values[beyond], values[beyond])[0]
+
+
+def _held(program: Program, columns: Ints, values: Floats) -> Program:
+    """A solution may lie outside a rating by the tolerance. Where it is held, it cannot come back."""
+    program, (cone, column) = program.with_fixed(columns, values), program.cones.incidence()
+    moves = np.bincount(cone, (program.lower < program.upper)[column], len(program.cones)) > 0
+    return replace(program, cones=program.cones.with_radii_times(_BEYOND_TOLERANCE, ~moves))
 
 
 class ExtensiveForm:
@@ -93,14 +101,21 @@ class ExtensiveForm:
         self.program = self._with_cvar(tied) if self._risk.weight else tied
 
     def _ahead(self) -> Iterator[Ints]:
-        """Pairs each scenario with the one before it, and with the first of each day and pattern of outages."""
+        """Pairs each scenario with the one before it, and with the first that has each day, outages and decisions."""
         leaders: dict[object, int] = {}
         for at, built in enumerate(self._models):
             for leader in dict.fromkeys([*leaders.values(), *range(at)[-1:]]):
                 pairs = shared_ahead(self._models[leader], built)
                 yield np.array([self.joined.columns(leader, pairs[0]), self.joined.columns(at, pairs[1])])
             outages = tuple(unit.in_service.tobytes() for unit in built.case.units.values())
-            leaders.setdefault((built.case.time.start, outages), at)
+            plan = tuple(
+                (name, quantity, (labels >= 0).tobytes())
+                for block in built.blocks
+                for quantity, own in block.variables.items()
+                for name, labels in zip(block.names, own.labels, strict=True)
+                if own.ahead
+            )
+            leaders.setdefault((built.case.time.start, outages, plan), at)
 
     def _before_known(self, scenarios: Sequence[Scenario]) -> Iterator[Ints]:
         for at, scenario in enumerate(scenarios):
@@ -129,4 +144,4 @@ class ExtensiveForm:
         """A scenario's own program, with what it shares with others held at its values in `x`."""
         program = self.joined.parts[at]
         tied = np.flatnonzero(self._is_tied[self.joined.columns(at, np.arange(program.columns))])
-        return program.with_fixed(tied, x[tied])
+        return _held(program, tied, x[tied])

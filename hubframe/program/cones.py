@@ -140,9 +140,9 @@ class Cones:
         """With more columns, which may let the lines carry more."""
         return replace(self, matrix=widen(self.matrix, columns), most=np.full(len(self), np.inf))
 
-    def with_radii_times(self, factor: float) -> "Cones":
+    def with_radii_times(self, factor: float, which: Mask | bool = True) -> "Cones":
         factors = np.ones(len(self.const))
-        factors[_rows(np.flatnonzero(self.kind == Kind.CIRCLE), (A, B))] = factor
+        factors[_rows(np.flatnonzero((self.kind == Kind.CIRCLE) & which), (A, B))] = factor
         return replace(self, matrix=sparse.diags_array(factors) @ self.matrix, const=factors * self.const)
 
     def scaled(self, cones: Floats, columns: Floats) -> "Cones":

@@ -20,7 +20,7 @@ from hubframe.workflows.assemble import assemble
 from hubframe.workflows.dispatch import Checked
 from hubframe.workflows.summary import finish, grid_forming, listed
 
-_NO_COPIES, _HOURS_IN_A_MONTH = 1e-7, 28 * 24
+_NO_COPIES, _MARGIN, _HOURS_IN_A_MONTH = 1e-7, 1 + 2e-6, 28 * 24
 
 
 def result_of(
@@ -106,8 +106,12 @@ def _sizes(built: BuiltModel, x: Floats) -> dict[str, float]:
     for block in built.blocks:
         if block.copies is not None:
             name, copies = block.names[0], block.copies.value(x)
-            sizes[name] = round(copies, 0 if built.case.sizing[name].whole else 9) * (copies > _NO_COPIES) + 0.0
-            flows = (np.abs(own.value(x)).max() for own in block.injections.values())
+            own = built.case.sizing[name]
+            # Lines are met within a tolerance. Exactly so many copies could be a hair too few for the next run.
+            if own.copies is None and built.circuit is not None and abs(copies - round(copies, 4)) > 1e-8:
+                copies = min(copies * _MARGIN, own.range[1])
+            sizes[name] = round(copies, 0 if own.whole else 9) * (copies > _NO_COPIES) + 0.0
+            flows = (np.abs(flow.value(x)).max() for flow in block.injections.values())
             if not sizes[name] and max(flows, default=0) > 1e-3 * (built.size_mva or 1):
                 raise built.case.cannot_size(name, "nothing limits one copy, so it runs with none. Give it a rating")
     return sizes

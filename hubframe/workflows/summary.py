@@ -75,6 +75,8 @@ def finish(
         "timings": {name: round(seconds, 3) for name, seconds in timings.items()},
         "versions": _versions(),
     }
+    if case.sizing:
+        summary["sizing"] = {name: own.copies for name, own in case.sizing.items()}
     if carried_state is not None:
         dataset = dataset.assign_attrs(carried_state=json.dumps(carried_state))
     return Result(dataset.assign_attrs(summary=json.dumps(summary | more)))

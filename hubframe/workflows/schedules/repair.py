@@ -58,10 +58,8 @@ def repair(
                 if (column := f"{name}.{injection_column(carrier)}") not in left_free:
                     targets[column] = start[column].to_numpy()
                     weights[column] = _SHED_DEMAND if (terms.const < 0).any() and carrier != "reactive" else _MOVE
-    # What a connection has traded ahead stands.
-    traded = {f"{n}.{key}" for b in built.blocks if b.connection for n in b.names for key in b.variables}
-    if traded := traded & built.ahead_columns():
-        for column in sorted(traded & read_schedule(schedule, built).values.keys()):
+    if settled := _settled_columns(built):
+        for column in sorted(settled & read_schedule(schedule, built).values.keys()):
             targets[column], weights[column] = start[column].to_numpy(), _SHED_DEMAND
     positions = {column: start[column].to_numpy() for column in built.position_columns()}
     targets |= positions
@@ -89,6 +87,17 @@ def repair(
         carried_state=start_state.facts["carried_state"],
         timings={"build": built.seconds, "solve": searched, "validate": clock.elapsed - searched},
     )
+
+
+def _settled_columns(built: BuiltModel) -> set[str]:
+    """What a connection has traded ahead stands, and so does what was decided for the whole horizon."""
+    return built.ahead_columns() & {
+        f"{name}.{quantity}"
+        for block in built.blocks
+        for quantity, own in block.variables.items()
+        for name in block.names
+        if block.connection or own.once
+    }
 
 
 def _moves(dataset: xr.Dataset, built: BuiltModel, targets: Mapping[str, Floats]) -> list[dict[str, Any]]:

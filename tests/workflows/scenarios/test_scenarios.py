@@ -264,3 +264,34 @@ def test_a_date_that_stays_behind_gets_a_note():
     days = {"first": None, "later": {"values": {"time.start": "2026-07-01 00:00"}}}
     notes = hf.solve(planned(1, grid=pcc(1), dryer=dryer, scenarios=days)).summary["notes"]
     assert any("later" in note and "dryer.latest_end" in note for note in notes)
+
+
+@pytest.mark.parametrize("order", ["abcd", "acbd"])
+def test_a_position_is_shared_past_scenarios_that_have_none(order):
+    """a and c pay 50. Any position from 1 to 2 MW costs b and d 200 together, and one for each would cost 150."""
+    settled = {"assets.grid.imbalance_import_price": 100, "assets.grid.imbalance_export_price": 0}
+    values = {"a": {}, "b": settled, "c": {}, "d": settled | {"assets.site.p_mw": 2}}
+    whole = planned(1, scenarios={name: {"values": values[name]} for name in order}, grid=pcc(50), site=load(1))
+    assert hf.solve(whole, **EXACT).cost == pytest.approx(75)
+
+
+def test_decisions_that_are_held_on_a_rating_leave_prices():
+    later = {"known_at": "2026-01-05 01:00", "values": {"assets.site.p_mw": [2, 1]}}
+    assets = {"grid": pcc([10, 100], export_max_mw=0), "site": load(2), "engine": generator(p_max_mw=3, cost_power=5)}
+    result = hf.solve(planned(2, scenarios={"a": {}, "b": later}, **assets))
+    # With the engine held, one more MWh in the first hour comes from the grid.
+    assert result.scenario("a").prices["power"].tolist() == pytest.approx([10, 5])
+
+
+def test_a_repair_keeps_what_was_decided_for_the_horizon():
+    """The contract costs 20, and is for the other scenario's sake. Without it the repair would cost 5."""
+
+    class Contract(hf.Asset):
+        def build(self, m):
+            p, booked = m.var("p_mw"), m.var("booked_mw", upper=1, per="horizon")
+            m.require(p <= booked, "contract")
+            m.inject("power", p)
+            m.cost(10 * p + 20 * booked, "contract")
+
+    whole = planned(1, scenarios=prices((0.5, 5), (0.5, 100)), grid=pcc(5), site=load(1), deal=Contract())
+    assert hf.repair(whole.scenario("at_5"), hf.solve(whole).scenario("at_5")).cost == pytest.approx(25)
