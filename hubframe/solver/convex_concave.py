@@ -50,6 +50,12 @@ class Penalty:
         price = _GROWTH * _levels(program)[program.cones.step] * program.cones.weight
         return cls(program, price, slopes_at(program, x), np.zeros(program.steps))
 
+    @classmethod
+    def on_losses(cls, program: Program, factor: float) -> "Penalty":
+        """One that prices all losses, at so many times the dearest cost."""
+        price = factor * (np.abs(program.cost).max(initial=0) or 1.0) * program.cones.weight
+        return replace(cls.none(program), price=price * (program.cones.kind == Kind.LINE))
+
     @property
     def is_active(self) -> bool:
         return bool(self.price.any())

@@ -26,6 +26,8 @@ from hubframe.solver.state import Search
 from hubframe.solver.steps import Split, Steps, split
 
 _MOST_RESTARTS, _ROUNDS_TO_BE_EXACT = 8, 4
+_LOSS_PRICES = 3.0, 30.0, 1000.0
+"""Times the dearest cost in the case."""
 # Steps with fewer rows than this, as on a single bus, are solved sooner by HiGHS all together. With more links in
 # a step than this, as with dozens of stores, the master problem is as hard as the whole.
 _ROWS_WORTH_SPLITTING, _MOST_LINKS = 120, 60
@@ -112,12 +114,27 @@ class _Stages:
             penalty = self._restart(restart)
             if not restart and (search.settings.needs_bound or search.best is None):
                 self._tighten_bounds(inexact)
+            if search.best is None:
+                self._avoid_false_losses()
             if search.is_done or search.best is None:
                 return
             if (root := self._exact_root(penalty or Penalty.at(self._program, search.best))) is not None:
                 self._choose_integers(root)
             if search.is_done or before - search.cost < (0.5 if restart else 0.05) * search.allowance:
                 return
+
+    def _avoid_false_losses(self) -> None:
+        """The integers so far may work only by burning a surplus in the lines. Dear losses lead to others."""
+        search = self._search
+        if not len(search.rounding.decisions) or not len(self._program.cones.lines):
+            return
+        for factor in _LOSS_PRICES:
+            if search.best is not None or search.is_done:
+                return
+            penalty = Penalty.on_losses(self._program, factor)
+            if (relaxed := search.relaxation.solve(NOTHING_FIXED, penalty.objective()[0])).x is None:
+                return
+            branch_and_bound(Root.of(search, search.relaxation, relaxed, penalty))
 
     def _restart(self, seed: int) -> Penalty | None:
         search = self._search

@@ -217,3 +217,10 @@ def test_progress_shows_on_a_terminal_only(commitment_day, monkeypatch, capfd, t
 def test_bad_settings_are_refused(setting):
     with pytest.raises(hf.InputError):
         hf.solve(case(1, grid=pcc(10)), **setting)
+
+
+def test_an_island_goes_dark_where_its_unit_could_run_only_by_heating_the_line():
+    """The unit gives at least 0.6 MW, and only 0.5 are wanted. So they are shed, at 1000."""
+    assets = {"grid": pcc(10, bus=1, connected=0), "site": load(0.5, bus=2, shed_cost=1000)}
+    result = hf.solve(case(1, network=two_buses(), unit=generator(bus=2, p_min_mw=0.6, p_max_mw=1.2), **assets))
+    assert result.passed and result.cost == pytest.approx(500)

@@ -13,6 +13,7 @@ from hubframe.program.solution import Status
 from hubframe.solver.clock import Clock, Stopped
 
 _Model = highspy.HighsModelStatus
+_PRESOLVED_INFEASIBLE = highspy.HighsPresolveStatus.kInfeasible
 _FEASIBLE, _DEVEX, _EQUILIBRATE = 2, 1, 2
 # Below this a solve is over before Ctrl-C is missed, and polling for it would cost more than it is worth.
 _COLUMNS_WORTH_POLLING = 100_000
@@ -109,6 +110,10 @@ class Highs:
             self._clock.check()
             self.set_options(presolve=presolve)
             status = self._run(self._clock.remaining)
+            if status == _Model.kInfeasible and self._highs.getModelPresolveStatus() == _PRESOLVED_INFEASIBLE:
+                # Presolve can take a feasible LP for infeasible, so its word alone is no proof.
+                self.set_options(presolve="off")
+                status = self._run(self._clock.remaining)
             if status in _PROOFS:
                 return _PROOFS[status]
             if status in (_Model.kTimeLimit, _Model.kInterrupt):
