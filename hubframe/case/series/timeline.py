@@ -138,7 +138,9 @@ def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Time
         side = "start"
     elif side is None and (clock == DAY).any() and not (clock == 0).any():
         side = "end"
-    spacing = _usual_spacing(np.diff(np.unique(wall)), time.step.total_seconds())
+    # Stamps with offsets may be even on the wall clock, as days are, or in absolute time, as our own steps are.
+    distances = (np.diff(np.unique(own)) for own in (wall, wall - np.nan_to_num(stamps.moments.offset)))
+    spacing = _usual_spacing(min(distances, key=lambda own: len(np.unique(own))), time.step.total_seconds())
     if side is None and _ends_whole_days(stamps, wall, spacing, time):
         side = "end"
         assumed.append(f"whole days from {spell_duration(spacing)} past midnight to midnight")

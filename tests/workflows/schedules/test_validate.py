@@ -198,3 +198,28 @@ def test_repair_sheds_load_last():
     repaired = hf.repair(weak, pd.DataFrame({"unit.p_mw": [0.0]}))
     assert repaired.passed
     assert repaired.schedule["site.shed_mw"].iloc[0] == 0
+
+
+def test_our_own_long_steps_are_read_across_the_autumn_clock_change():
+    time = {"start": "2026-10-25 00:00", "zone": "Europe/Berlin", "step": "2h", "steps": 12}
+    whole = hf.Case(time=time, assets={"grid": pcc(10), "site": load(1)})
+    checked = hf.validate(whole, hf.solve(whole))
+    assert checked.passed and checked.cost == pytest.approx(240)
+
+
+def test_a_sound_schedule_breaks_no_rule_where_presolve_calls_it_infeasible():
+    network = {
+        "v_min_pu": 0.95,
+        "v_max_pu": 1.05,
+        "buses": [{"name": "hv", "vn_kv": 110}, {"name": "mv", "vn_kv": 20}, {"name": "town", "vn_kv": 20}],
+        "transformers": [{"from": "hv", "to": "mv", "sn_mva": 25, "vk_percent": 12, "vkr_percent": 0.3}],
+        "lines": [{"from": "mv", "to": "town", "r_ohm": 3, "x_ohm": 3}],
+    }
+    assets = {
+        "grid": pcc(60, bus="hv", s_max_mva=10, connected=[1, 1, 0, 1]),
+        "homes": load([2, 7, 1, 7], q_mvar=[0.5, 2, 0.2, 2], bus="town", impedance_share=0.5, shed_cost=900),
+        "engine": generator(bus="mv", p_min_mw=0.5, cost_on=500),
+    }
+    checked = hf.validate(case(4, network=network, **assets), pd.DataFrame({"engine.p_mw": [0, 0, 1, 0]}))
+    assert checked.summary["broken_rules"] == []
+    assert checked.ac.violations[0]["element"] == "bus town"
