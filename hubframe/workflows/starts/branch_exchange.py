@@ -61,8 +61,9 @@ class BranchExchange:
         # All roots are one node, and each branch has a node at its middle, so that parallel ones stay apart.
         node, at = np.where(self._is_root, self._is_root.argmax(), np.arange(nodes)), np.flatnonzero(self._may)
         at = at[node[feeder.parent[at]] != node[feeder.child[at]]]
-        ends = np.r_[node[feeder.parent[at]], node[feeder.child[at]]], nodes + np.tile(at, 2)
-        graph = sparse.csr_array((np.r_[weight[at], 0.5 + 0 * at], ends), shape=(nodes + len(weight),) * 2)
+        # SciPy 1.15 takes only 32-bit indices here.
+        ends = np.array([np.r_[node[feeder.parent[at]], node[feeder.child[at]]], nodes + np.tile(at, 2)], np.int32)
+        graph = sparse.csr_array((np.r_[weight[at], 0.5 + 0 * at], tuple(ends)), shape=(nodes + len(weight),) * 2)
         tree = minimum_spanning_tree(graph)
         return self.tree(np.asarray((tree + tree.T != 0).sum(axis=1)).ravel()[nodes:] == 2)
 
