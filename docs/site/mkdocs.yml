@@ -2,7 +2,10 @@
 site_name: hubframe
 docs_dir: ..
 site_dir: ../../dist/site
-exclude_docs: /site/
+exclude_docs: |
+  /site/*
+  !/site/site.css
+extra_css: [site/site.css]
 use_directory_urls: false
 theme:
   name: material

@@ -93,7 +93,7 @@ def test_the_plugin_tutorial(monkeypatch, tmp_path):
 
 
 def test_the_plugin_recipes():
-    """The transformer starts at 1 pu. In one hour the regulator makes one step of 0.625 %, which falls short of 1.01."""
+    """From 1 pu, the regulator makes one step of 0.625 % in an hour, which falls short of 1.01."""
     regulator = follow("docs/plugin-recipes.md")["Regulator"]
     network = {
         "buses": [{"name": "hv", "vn_kv": 110}, {"name": "mv", "vn_kv": 20}],
