@@ -64,7 +64,7 @@ def read_column(spec: Column, time: Time, folder: Path, allow_empty: bool, field
 
     def stamped(rows: Rows) -> Stamps:
         assert stamps is not None
-        return in_years_of(stamps.take(rows), time) if spec.typical_year else stamps.take(rows)
+        return in_years_of(stamps.take(rows), time, spec.stamp) if spec.typical_year else stamps.take(rows)
 
     line: Timeline | None = None
     row_hours: float | None = time.hours

@@ -141,6 +141,7 @@ def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Time
     # Stamps with offsets may be even on the wall clock, as days are, or in absolute time, as our own steps are.
     distances = (np.diff(np.unique(own)) for own in (wall, wall - np.nan_to_num(stamps.moments.offset)))
     spacing = _usual_spacing(min(distances, key=lambda own: len(np.unique(own))), time.step.total_seconds())
+    _check_midnight(stamps, wall, spacing)
     if side is None and _ends_whole_days(stamps, wall, spacing, time):
         side = "end"
         assumed.append(f"whole days from {spell_duration(spacing)} past midnight to midnight")
@@ -163,6 +164,22 @@ def _as_declared(stamps: Stamps, order: int, advice: Advice, time: Time) -> Time
         position = "within" if side == "within" else f"at the {side or 'start'} of"
         assumed.append(f"stamps {position} {usual} intervals")
     return replace(line, unreadable=unreadable, assumed=tuple(assumed))
+
+
+def _check_midnight(stamps: Stamps, wall: Floats, spacing: float) -> None:
+    """In a gas day the clock runs past midnight under one date, so those rows would be read a day early."""
+    distances = np.diff(wall)
+    wraps = np.flatnonzero(distances == spacing - DAY)
+    if (
+        len(wraps)
+        and spacing < DAY / 2
+        and np.mean(distances % DAY == spacing) > 0.9
+        and not pd.Index(wall).has_duplicates
+    ):
+        raise InputError(
+            f"{stamps.place(stamps.rows[wraps[0] + 1])}: the time runs past midnight while the date stays. "
+            "Give each row its calendar date, or write the end of a day as 24:00."
+        )
 
 
 def _ends_whole_days(stamps: Stamps, wall: Floats, spacing: float, time: Time) -> bool:

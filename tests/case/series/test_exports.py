@@ -157,6 +157,23 @@ def test_a_typical_year_wraps_and_has_a_leap_day(read):
         read(text, "2026-01-01 00:00", 2, column="GHI")
 
 
+@pytest.mark.parametrize("keys", [{}, {"stamp": "end"}])
+def test_a_typical_year_with_stamps_at_the_ends(read, keys):
+    """Each value is the number of its hour in the year, so 28 February has 1392 to 1415."""
+    first = dt.datetime(2019, 1, 1, 1)
+    text = "time,sun\n" + "".join(f"{first + dt.timedelta(hours=at)},{at}\n" for at in range(8760))
+    keys = keys | {"column": "sun", "typical_year": True}
+    assert read(text, "2026-12-31 23:00", 2, **keys) == [8759, 0]
+    assert read(text, "2028-02-28 00:00", 49, **keys) == [*range(1392, 1416), *range(1392, 1417)]
+
+
+@pytest.mark.parametrize("first_hour", [6, 1])
+def test_a_day_that_runs_past_midnight_is_refused(read, first_hour):
+    rows = (f"2026-02-{day},{(first_hour + hour) % 24:02}:00,{hour}\n" for day in (14, 15) for hour in HOURS)
+    with pytest.raises(hf.InputError, match=rf"row {26 - first_hour}.*runs past midnight while the date stays"):
+        read("day,time,gas\n" + "".join(rows), "2026-02-14 22:00", 4, column="gas")
+
+
 def test_an_epw_file(read):
     head = (
         "LOCATION,Nowhere,-,X,Synthetic,0,52,5,1.0,0\n"
