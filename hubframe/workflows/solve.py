@@ -13,8 +13,9 @@ from hubframe.model.model import Model
 from hubframe.model.power_flow.choice import model_name
 from hubframe.results import Result
 from hubframe.solver import Settings
+from hubframe.workflows.horizon.continuing import find_start
 from hubframe.workflows.horizon.rolling import RollingHorizon, Windows
-from hubframe.workflows.horizon.state import Source, Start, as_result, case_from, find_start, with_ends
+from hubframe.workflows.horizon.state import Source, Start, as_result, case_from, with_ends
 from hubframe.workflows.scenarios.solve import solve_scenarios
 from hubframe.workflows.single_solve import solve_once
 
