@@ -71,7 +71,11 @@ def check_supplies(builder: Builder) -> None:
             raise builder.case.origin.error(
                 ["assets", consumers[0]],
                 f"nothing supplies {carrier}, which is used by {names}. "
-                f"Add an asset that does, or check the carrier's spelling.{hint}",
+                + (
+                    "Add a grid connection or a generator. A network file's own external grid is no asset."
+                    if carrier == POWER
+                    else f"Add an asset that does, or check the carrier's spelling.{hint}"
+                ),
             )
         if suppliers and not consumers and carrier != POWER:
             builder.notes.append(f"Nothing uses {carrier}, so {listing(suppliers, most=5)} can supply none.{hint}")

@@ -167,6 +167,9 @@ class _LoadShedding:
             for bound, sign in ((least, ">="), (most, "<=")):
                 writer.rows(lost - tripped * bound, sign, "trip", able)
                 writer.rows(block.injections[carrier] + tripped * bound - bound, sign, "trip", able)
+        # A cold room with heat recovery lacks the power that it loses by tripping. A committed converter does not.
+        if POWER in self._counted and not any(own.ahead and own.binary for own in block.variables.values()):
+            self._counted[POWER] |= able & (self._most[POWER] <= _NOTHING_MW)
         if (grid_forming := block.grid_forming) is not None:
             forming = self._variable("outage_forming", 0, 1, np.ones(self._shape, dtype=bool), binary=True)
             writer.rows(forming - grid_forming.running, "<=", "trip")

@@ -218,3 +218,10 @@ def test_the_results_page():
 
 def test_the_api_page():
     assert follow("docs/api.md")["result"].schedule[["chp_8.on", "chp_14.on"]].sum(axis=1).max() == 1
+
+
+def test_the_page_for_pandapowers_users():
+    """The cell fills at 40 and gives 0.95² of that back at 120."""
+    names = follow("docs/from-other-tools.md")
+    assert names["result"].schedule["cell.p_mw"].tolist() == pytest.approx([-0.5, 0.45125], abs=1e-5)
+    assert names["net"].converged

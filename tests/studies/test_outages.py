@@ -39,6 +39,16 @@ class Mill(Asset):
     def build(self, m):
         m.inject("power", -0.2 * m.binary("on", lower=1))
 
+class ColdRoom(Asset):
+    type = "outage_test_cold_room"
+
+    def build(self, m):
+        drawn, cold, heat = (m.var(name, upper=1) for name in ("drawn_mw", "cold_mwh", "heat_mw"))
+        m.require(cold == m.previous(cold, 0) + (drawn - 0.5) * m.dt, "cold")
+        m.require(heat <= drawn, "recovery")
+        m.inject("power", -drawn)
+        m.inject("heat", heat)
+
 class Home(Asset):
     type = "outage_test_home"
     mw: float
@@ -238,3 +248,10 @@ def test_a_tripped_engine_serves_nothing_whether_or_not_the_load_has_a_shed_cost
     table = hf.outages(whole, hf.solve(whole), hours=1, scheduler=scheduler).table
     assert table["unserved_power_mwh"].tolist() == pytest.approx([0.1])
     assert table["tripped"].tolist() == ["engine"]
+
+
+def test_a_demand_with_heat_recovery_that_trips_is_unserved(survive):
+    room, homes = {"type": "outage_test_cold_room"}, {"type": "heat_load", "mw": 0.1}
+    study = survive(1, 1, grid=pcc(10), room=room, homes=homes)
+    assert (unserved(study), unserved(study, "heat")) == ([0.5], [0.1])
+    assert study.table["tripped"].tolist() == ["room"]
