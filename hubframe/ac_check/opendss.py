@@ -31,10 +31,8 @@ class State:
     volts: Complexes
     amps: Complexes
     """These two are at each conductor of each terminal of the passive elements."""
-
-    @property
-    def losses_mw(self) -> float:
-        return 1e-6 * float((self.volts @ self.amps.conj()).real)
+    loss_mw: Floats
+    """Of each conductor. The phases are coupled, so each has an equal share of its element's losses."""
 
 
 class OpenDssFlow(Judge):
@@ -143,14 +141,16 @@ class OpenDssFlow(Judge):
             self._engine.YMatrix.SolutionInitialized = False
             return None
         amps = circuit.PDElements.AllCurrents.view(complex) if len(self._node_of_conductor) else np.zeros(0, complex)
-        three = volts[self._three]
+        three, at_ends = volts[self._three], volts[self._node_of_conductor]
+        running = np.append(0, np.cumsum(1e-6 * (at_ends * amps.conj()).real))
         return State(
             exchange=-1e-3 * complex(*circuit.TotalPower),
             vm_pu=self._to_pu @ np.abs(volts[self._pairs[0]] - volts[self._pairs[1]]),
             loading=amps[self._sending] * (1 / self._ratings),
             unbalance=(three @ [1, _TURN**2, _TURN]) / (three @ [1, _TURN, _TURN**2]),
-            volts=volts[self._node_of_conductor],
+            volts=at_ends,
             amps=amps,
+            loss_mw=(running[self._spans[1]] - running[self._spans[0]]) / self._phases,
         )
 
     def solve(self, slacks: Slacks, chosen: Ints) -> Flows:
@@ -162,9 +162,7 @@ class OpenDssFlow(Judge):
             flows.converged[at], flows.vm_pu[at], flows.power[at, slack] = True, state.vm_pu, state.exchange
             entering = 1e-6 * state.volts * state.amps.conj()
             flows.p_from_mw[at], flows.q_from_mvar[at] = entering[self._sending].real, entering[self._sending].imag
-            # The phases are coupled, so only an element's losses as a whole mean anything.
-            running = np.append(0, np.cumsum(entering.real))
-            flows.loss_mw[at] = (running[self._spans[1]] - running[self._spans[0]]) / self._phases
+            flows.loss_mw[at] = state.loss_mw
             flows.loading_percent[at] = 100 * np.abs(state.loading)
             for phase in range(3):
                 flows.unbalance_percent[at, self._first_of_three + phase] = 100 * np.abs(state.unbalance)

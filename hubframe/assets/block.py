@@ -56,8 +56,12 @@ class Block:
 
     @property
     def local_time(self) -> xr.DataArray:
-        """The wall-clock time at which each step starts; `m.local_time.dt.hour` is the hour of the day."""
-        return self._over_time(self._horizon.times.tz_localize(None).to_numpy())
+        """The wall-clock time at which each step starts; `m.local_time.dt.hour` is the hour of the day.
+
+        Its attribute `zone` is the case's time zone.
+        """
+        times = self._horizon.times
+        return self._over_time(times.tz_localize(None).to_numpy()).assign_attrs(zone=times.tz)
 
     def hours_in_service_until(self, moment: Any) -> xr.DataArray:
         """From the end of each step to a `Moment`, the hours in which the unit is in service. It sees past a window."""
@@ -301,7 +305,7 @@ class Block:
 
         `last_hours_ago` adds one earlier event of size 1, that long before the first step.
         `since_outage` leaves out whatever came before the unit was last out of service.
-        `undone_by` is another event, as a stop is to a start. One before the first step cancels the earlier x.
+        `undone_by` is another event, as a stop is to a start. Where that is measured, the earlier x no longer count.
         """
         return expression(self._axes, self._memory.recent(x, hours, last_hours_ago, since_outage, undone_by))
 

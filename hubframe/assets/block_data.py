@@ -265,6 +265,8 @@ class BlockData:
     cyclic: set[str] = field(default_factory=set)
     periodic: set[str] = field(default_factory=set)
     """The states that begin again in each calendar period."""
+    undone_by: dict[str, str] = field(default_factory=dict)
+    """By event, the one that cancels its past where that is measured."""
     past: dict[str, Past] = field(default_factory=dict)
     """The history that was used, by "<asset>.<quantity>". Of several copies, it is one's."""
     whole_horizon: list[str] = field(default_factory=list)

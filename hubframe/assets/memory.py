@@ -119,6 +119,8 @@ class Memory:
     def recent(self, x: Any, hours: Any, last_hours_ago: Any, since_outage: bool, undone_by: Any) -> Terms:
         name, labels = self._writer.name_of(x), self._writer.labels(x)
         self._block.states.add(name)
+        if undone_by is not None:
+            self._block.undone_by[name] = self._writer.name_of(undone_by)
         dt, steps = self._horizon.hours, np.arange(labels.shape[1])
         span = self._writer.numbers(hours)
         if since_outage:
@@ -142,18 +144,10 @@ class Memory:
                 relevant = past.hours_ago < span[unit].max()
                 # With no entry at all, a later run would take `last_hours_ago` again.
                 relevant[-1:] |= key in self._horizon.history
-                stands = past.hours_ago <= self._hours_since_event(undone_by, unit)
-                past = Past(past.hours_ago[relevant], (past.values * stands)[relevant])
+                past = Past(past.hours_ago[relevant], past.values[relevant])
                 const[unit] = (steps[:, None] * dt + past.hours_ago < span[unit, :, None]) @ past.values
             self._keep(key, past)
         return Terms((earlier != NO_VARIABLE).astype(float), earlier, const)
-
-    def _hours_since_event(self, x: Any, unit: int) -> float:
-        """Before the first step. Among several copies, it may have been another one's, so none counts."""
-        if x is None or self._block.names[unit] in self._horizon.sizing:
-            return np.inf
-        past = self._horizon.history.get(f"{self._block.names[unit]}.{self._writer.name_of(x)}")
-        return np.inf if past is None else float(past.hours_ago[past.values > 0.5].min(initial=np.inf))
 
     def _is_rate(self, name: str) -> bool:
         """Whether a variable is a flow, and not an event such as a start, or an amount of energy."""

@@ -157,8 +157,11 @@ def _hours_into_interval(m: Block, interval_h: Any) -> Any:
     counts = (interval_h / m.dt, 24 / interval_h, since_midnight / m.dt)
     if any((abs(count - count.round()) > 1e-6).any() for count in counts):
         raise ValueError("demand_interval_h must divide a day, and the steps must divide it, counted from midnight")
-    number, position = counts[2].round() // counts[0].round(), counts[2].round() % counts[0].round()
-    # Where the clocks skip an interval's first hour, it begins late.
-    step = xr.DataArray(np.arange(number.sizes["time"]), dims="time")
-    began = xr.where(number != number.shift(time=1).fillna(number), step, -np.inf).transpose(..., "time")
-    return (np.minimum(position, step - began.copy(data=np.maximum.accumulate(began.values, axis=-1))) + 1) * m.dt
+    elapsed = (counts[2].round() % counts[0].round() * m.dt).transpose(..., "time")
+    # An interval of several hours may hold a change of the clocks, and is then an hour shorter or longer.
+    clock, starts = pd.DatetimeIndex(m.local_time.values), pd.DatetimeIndex(m.local_time["time"].values, tz="UTC")
+    for unit in np.flatnonzero(interval_h.values > 1):
+        began = clock - pd.to_timedelta(elapsed.values[unit], unit="h").round("s")
+        began = began.tz_localize(m.local_time.zone, ambiguous=[True] * len(began), nonexistent="shift_forward")
+        elapsed[unit] = np.asarray((starts - began) / pd.Timedelta(hours=1))
+    return elapsed + m.dt

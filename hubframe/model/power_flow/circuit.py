@@ -80,7 +80,7 @@ class PowerFlow:
     losses_mvar: Terms | None = None
     """By step, where the losses are variables that the search has yet to tie to the injections."""
     beyond_nominal_mw: Terms | None = None
-    """Likewise, what loads with a voltage model of their own draw beyond their nominal power."""
+    """Likewise, what shunts draw, and loads with a voltage model of their own beyond their nominal power."""
 
 
 def read_circuit(builder: Builder, feeder: Feeder) -> Circuit:

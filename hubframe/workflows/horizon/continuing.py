@@ -1,8 +1,10 @@
 """Where a run starts that goes on from an earlier result, or from measured values."""
 
+import itertools
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -60,27 +62,43 @@ def find_start(case: ResolvedCase, source: Source | None, measured: Mapping[str,
         if missing:
             notes.append(f"Not in the earlier result, so taken from the case: {listing(missing, 8)}.")
         notes += _check_carried(built, states, dataset, {key: history[key] for key in history.keys() & unmeasured})
-    changed, of_case = set(), History()
-    for block in built.blocks:
-        of_case |= summed_past(block.past, block.copies.value(np.zeros(1)) if block.copies else 1)
-    periodic = {f"{name}.{own}" for block in built.blocks for name in block.names for own in block.periodic}
     longest_step = max(case.time.hours, 0 if dataset is None else float(dataset.attrs["step_hours"]))
-    for key, value in measured.items():
-        notes.append(_check_measured(built, states, key, value))
-        past = history.get(key, NO_PAST)
-        if not past.values.size or not math.isclose(past.values[-1], value, abs_tol=1e-6):
-            changed.add(key.rpartition(".")[0])
-        past = past if past.values.size else of_case.get(key, NO_PAST)
-        history[key] = _with_last(past, float(value), case.time.hours, longest_step)
-        # As the case's own value does, a total or a peak counts for the calendar period in which the run begins.
-        if key in periodic:
-            history[key].hours_ago[-1] = 0
-    if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in measured]:
+    notes += [_check_measured(built, states, key, value) for key, value in measured.items()]
+    changed = {
+        key.rpartition(".")[0]
+        for key, value in measured.items()
+        if not (key in history and history[key].values.size and abs(history[key].values[-1] - value) <= 1e-6)
+    }
+    adjusted = _measured_history(built, history, measured, longest_step)
+    history |= adjusted
+    if rest := [key for key in states if key.rpartition(".")[0] in changed and key not in adjusted]:
         notes.append(f"Not measured, and not adjusted to what was: {listing(rest, 8)}.")
     cyclic = [
         f"{name}.{quantity}" for block in built.blocks for name in block.names for quantity in sorted(block.cyclic)
     ]
     return Start(history, {key: float(history[key].values[-1]) for key in cyclic if key in history}, tuple(notes))
+
+
+def _measured_history(built: BuiltModel, known: History, measured: Mapping[str, float], longest_step: float) -> History:
+    """The past of each state that is measured, and of each event that a measured one undoes."""
+    history, hours = History(), built.horizon.hours
+    for block in built.blocks:
+        copies = block.copies.value(np.zeros(1)) if block.copies else 1
+        of_case = summed_past(block.past, copies)
+        for name, quantity in itertools.product(block.names, sorted(block.states)):
+            key = f"{name}.{quantity}"
+            past = known[key] if key in known and known[key].values.size else of_case.get(key, NO_PAST)
+            # Among several copies, a stop may be that of another one than the last to start.
+            if copies == 1 and measured.get(f"{name}.{block.undone_by.get(quantity)}"):
+                history[key] = past = _with_last(replace(past, values=0 * past.values), 0, hours, longest_step)
+            if key in measured:
+                # An event that the earlier result lacks is new, however long that result's steps were.
+                is_event = quantity in block.undone_by and measured[key] and not past.values[-1:].any()
+                history[key] = _with_last(past, float(measured[key]), hours, hours if is_event else longest_step)
+                # As the case's own value does, a total or a peak counts for the period in which the run begins.
+                if quantity in block.periodic:
+                    history[key].hours_ago[-1] = 0
+    return history
 
 
 def _with_last(past: Past, value: float, hours: float, longest_step: float) -> Past:

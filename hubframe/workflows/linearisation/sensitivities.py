@@ -74,14 +74,14 @@ class Linearisation:
 
 
 def taken_by_network(flow: PowerFlow) -> Terms:
-    """As (3, steps): the active and the reactive losses, and what loads draw beyond their nominal power."""
+    """As (3, steps): the active and the reactive losses, and what else is drawn beyond the loads' nominal power."""
     assert flow.losses_mw is not None and flow.losses_mvar is not None and flow.beyond_nominal_mw is not None
     return Terms.joined([flow.losses_mw[None], flow.losses_mvar[None], flow.beyond_nominal_mw[None]])
 
 
 def _taken(state: State, supplied: complex) -> Floats:
-    total = state.exchange + supplied
-    return np.array([state.losses_mw, total.imag, total.real - state.losses_mw])
+    total, losses_mw = state.exchange + supplied, state.loss_mw.sum()
+    return np.array([losses_mw, total.imag, total.real - losses_mw])
 
 
 def linearise(

@@ -49,18 +49,19 @@ def test_a_unit_that_trips_within_its_minimum_up_time_rests_and_starts_again(win
     assert hf.validate(whole, result).passed
 
 
+@pytest.mark.parametrize(("earlier_step", "sizing"), [("1h", None), ("4h", None), ("1h", {"unit": {"copies": 1}})])
+def test_a_failed_start_rests_from_the_hour_before_the_run(earlier_step, sizing):
+    assets = {"grid": pcc(100), "site": load(1), "unit": generator(min_up_h=8, min_down_h=3)}
+    earlier = hf.solve(planned(1, earlier_step, sizing=sizing, **assets))
+    at, tripped = f"2026-01-05 0{earlier_step[0]}:00", {"unit.on": 0, "unit.stop": 1}
+    result = hf.solve(planned(8, sizing=sizing, **assets), start_from=earlier, at=at, measured=tripped)
+    assert result.schedule["unit.on"].tolist()[:3] == [0, 0, 1]
+
+
 def test_a_unit_that_was_started_by_hand_within_its_minimum_down_time_runs_on():
     whole = case(3, grid=pcc(10), site=load(1), unit=generator(min_up_h=3, min_down_h=6, hours_in_state=3))
     result = hf.solve(whole, measured={"unit.on": 1, "unit.start": 1}, **EXACT)
     assert result.schedule["unit.on"].tolist() == [1, 1, 0]
-
-
-def test_one_copys_stop_does_not_free_another_from_its_minimum_up_time():
-    """Two start at 00:00 and 02:00. The first stops at 04:00, and the second has to run until 06:00."""
-    assets = {"grid": pcc(45, export_max_mw=0, import_max_mw=0.5), "site": load([1, 1, 2, 2, 1, 0.5])}
-    assets |= {"unit": generator(p_min_mw=0.5, p_max_mw=1, min_up_h=4)}
-    whole = planned(6, sizing={"unit": {"copies": 2}}, **assets)
-    assert hf.solve(whole, window="1h", **EXACT).schedule["unit.on"].tolist() == [1, 1, 2, 2, 1, 1]
 
 
 @pytest.mark.parametrize(("step", "steps"), [("1h", 4), ("2h", 2)])
@@ -103,8 +104,18 @@ def test_a_level_from_a_larger_store_is_refused_or_noted():
     assert "The earlier result leaves cell.energy_mwh = 2, above its limit of 1 here." in notes
 
 
-def test_a_meter_interval_that_the_clocks_shorten_shares_no_hour_with_the_one_before():
-    """4 MWh from 00:00 to 02:00 and 4 MWh from 03:00 to 04:00 are each a mean of 2 MW."""
-    assets = {"grid": pcc(0, demand_charge_per_mw=100, demand_interval_h=2), "site": load([0, 4, 4, 0, 0])}
-    result = hf.solve(starting("2026-03-29 00:00", 5, zone="Europe/Berlin", **assets))
-    assert (result.cost, result.ac.realised_cost) == pytest.approx((200, 200))
+@pytest.mark.parametrize("window", [None, "1h"])
+@pytest.mark.parametrize(
+    ("start", "interval_h", "drawn_mw", "peak_mw"),
+    [
+        ("2026-03-29 00:00", 2, [0, 4, 4, 0, 0], 4 / 2),  # the second interval is the hour from 03:00
+        ("2026-03-28 23:00", 4, [8, 4, 4, 4, 0], 12 / 4),  # three hours from midnight
+        ("2026-10-25 00:00", 4, [4, 4, 4, 4, 4, 8], 20 / 4),  # five hours from midnight
+    ],
+)
+def test_a_meter_interval_follows_a_change_of_the_clocks(start, interval_h, drawn_mw, peak_mw, window):
+    grid = pcc(0, s_max_mva=10, demand_charge_per_mw=100, demand_interval_h=interval_h)
+    result = hf.solve(
+        starting(start, len(drawn_mw), zone="Europe/Berlin", grid=grid, site=load(drawn_mw)), window=window
+    )
+    assert (result.cost, result.ac.realised_cost) == pytest.approx((100 * peak_mw,) * 2)

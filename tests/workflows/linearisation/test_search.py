@@ -158,6 +158,7 @@ def test_a_price_on_losses_leaves_out_what_a_load_draws_beyond_its_nominal_power
         "New Circuit.c basekv=0.4 bus1=station mvasc3=1e6 mvasc1=1e6\n"
         "New Line.street bus1=station bus2=end r1=0.5 x1=0 r0=0.5 x0=0 c1=0 c0=0\n"
         "New Load.heater bus1=end.1 phases=1 kv=0.23 kw=10 pf=1 model=2\n"
+        "New Reactor.earthing bus1=station.2 phases=1 r=50 x=0\n"
         "Set VoltageBases=[0.4]\nCalcVoltageBases\n"
     )
     grid = {"type": "pcc", "bus": "station", "s_max_mva": 0.1, "price": 50}
