@@ -68,14 +68,12 @@ def check_supplies(builder: Builder) -> None:
         hint = f" {nearest}" if nearest.endswith("?") else ""
         if consumers and not suppliers:
             names = quoted(consumers)
+            if carrier == POWER and builder.case.grid is not None:
+                hint += " A network's own external grid is no asset, so add a grid connection at its bus."
             raise builder.case.origin.error(
                 ["assets", consumers[0]],
                 f"nothing supplies {carrier}, which is used by {names}. "
-                + (
-                    "Add a grid connection or a generator. A network file's own external grid is no asset."
-                    if carrier == POWER
-                    else f"Add an asset that does, or check the carrier's spelling.{hint}"
-                ),
+                f"Add an asset that does, or check the carrier's spelling.{hint}",
             )
         if suppliers and not consumers and carrier != POWER:
             builder.notes.append(f"Nothing uses {carrier}, so {listing(suppliers, most=5)} can supply none.{hint}")
