@@ -27,6 +27,7 @@ _CLASSES = _names(
     "fuse relay recloser"
 )
 # These play no part in one power flow.
+_UNITS = {"load", "generator", "pvsystem", "storage"}
 _IDLE_CLASSES = _names(
     "loadshape tshape priceshape growthshape spectrum monitor energymeter sensor storagecontroller gendispatcher"
 )
@@ -58,6 +59,7 @@ class Script:
         """Each with its file and line."""
         self.shapes: dict[str, str] = {}
         """By "class.name", the load shape that it had."""
+        self._opened: set[tuple[str, str]] = set()
         self._skipped, self._used = dict[str, None](), Counter[str]()
         self._variables: dict[str, Word] = {}
         self._folder, self._place, self._active, self._is_snapshot = path.parent, str(path), ("", ""), True
@@ -112,6 +114,7 @@ class Script:
                 self._folder = find_path(self._folder, _argument(rest, command))
             case "clear" | "clearall":
                 self.commands = [own for own in self.commands if own[1].startswith("set defaultbasefrequency")]
+                self._opened.clear()
             case "var":
                 self._variables |= {word.name: word for word in rest if word.name.startswith("@")}
             case "new" | "edit" | "batchedit":
@@ -122,7 +125,9 @@ class Script:
                 self._active = self._object(_argument(rest, command))
             case "enable" | "disable" | "open" | "close":
                 kind, name = self._object(_argument(rest, command))
-                if kind in _CLASSES:
+                if kind in _UNITS and (command in ("open", "close") or (kind, name) in self._opened):
+                    self._switch_unit(command, (kind, name), rest[2:])
+                elif kind in _CLASSES:
                     self._emit(command, f'"{kind}.{name}"', *map(_plain, rest[1:]))
             case "setkvbase":
                 self._emit(command, *map(_plain, rest))
@@ -140,6 +145,16 @@ class Script:
             case _:
                 remedy = "Remove it, or run the file in OpenDSS and give what `Save Circuit` writes."
                 raise InputError(f'the command "{command}" is not run. {remedy}')
+
+    def _switch_unit(self, command: str, unit: tuple[str, str], conductor: Sequence[Word]) -> None:
+        """The engine reads unset memory for a load or generator that is open, so it is disabled instead."""
+        if command in ("close", "enable") and unit in self._opened:
+            raise InputError(f"{'.'.join(unit)} was opened earlier. Use Disable there, and Enable here.")
+        if command == "open":
+            if any(word.value.strip("0") for word in conductor):
+                raise InputError(f"one conductor of {'.'.join(unit)} cannot be opened. Leave the conductor out.")
+            self._opened.add(unit)
+            self._emit("disable", '"{}.{}"'.format(*unit))
 
     def _follow(self, written: str, depth: int, *, comes_back: bool) -> None:
         if depth >= MOST_DEPTH:

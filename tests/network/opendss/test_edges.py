@@ -24,6 +24,11 @@ def test_a_rating_is_that_lines_alone(tmp_path, written, amps):
 def test_an_opened_load_is_left_out(tmp_path):
     loads = "New Load.on bus1=22 kv=10 kw=3\nNew Load.off bus1=22 kv=10 kw=9\nOpen Load.off 1\n"
     assert [load.name for load in read(tmp_path, loads).loads] == ["load_on"]
+    assert not any(command.startswith("open") for command in read(tmp_path, loads).commands)
+    with pytest.raises(hf.InputError, match=r"one conductor of load\.on cannot be opened"):
+        read(tmp_path, loads + "Open Load.on 1 2\n")
+    with pytest.raises(hf.InputError, match=r"load\.off was opened earlier"):
+        read(tmp_path, loads + "Close Load.off 1\n")
 
 
 def test_what_cannot_be_modelled_is_refused(tmp_path):
