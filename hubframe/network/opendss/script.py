@@ -26,8 +26,8 @@ _CLASSES = _names(
     "autotrans capacitor reactor generator pvsystem storage regcontrol capcontrol swtcontrol invcontrol expcontrol "
     "fuse relay recloser"
 )
+_UNITS = _names("load generator pvsystem storage")
 # These play no part in one power flow.
-_UNITS = {"load", "generator", "pvsystem", "storage"}
 _IDLE_CLASSES = _names(
     "loadshape tshape priceshape growthshape spectrum monitor energymeter sensor storagecontroller gendispatcher"
 )

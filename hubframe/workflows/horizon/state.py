@@ -19,7 +19,7 @@ from hubframe.errors import InputError
 from hubframe.model.built import BuiltModel
 from hubframe.program.program import Program
 from hubframe.results import Result, read_result
-from hubframe.results.dataset import local_times, names
+from hubframe.results.dataset import asset_types, local_times, names
 from hubframe.results.wording import moment
 
 History = dict[str, Past]
@@ -106,7 +106,7 @@ def as_result(source: Source) -> Result:
 
 def known_states(dataset: xr.Dataset, case: ResolvedCase, keys: Iterable[str]) -> list[str]:
     """Those that the result holds in full, for an asset of the same name and type."""
-    types = dict(zip(names(dataset, "asset"), names(dataset, "asset_type"), strict=True))
+    types = asset_types(dataset)
     same = {name for name, unit in case.units.items() if types.get(name) == type_name(type(unit))}
     whole = set(dataset["column"].values[np.isfinite(dataset["schedule"].values).all(axis=0)])
     return [key for key in keys if key in whole and key.rpartition(".")[0] in same]
